@@ -1,0 +1,60 @@
+"""Compile conservative finite-difference schemes, written in sympy, to fast kernels.
+
+The names in `__all__` are the public interface. Each is imported on first use, so running a shipped
+scheme loads neither sympy nor Cython.
+"""
+
+from __future__ import annotations
+
+import importlib as _importlib
+import typing as _typing
+
+from conslaw._version import __version__ as __version__
+
+if _typing.TYPE_CHECKING:
+    from conslaw.codegen.model.pde import PDE as PDE
+    from conslaw.codegen.model.scheme import Scheme as Scheme
+    from conslaw.runtime.compiled import CompiledScheme as CompiledScheme
+    from conslaw.runtime.errors import BuildError as BuildError
+    from conslaw.runtime.errors import ConslawError as ConslawError
+    from conslaw.runtime.errors import ConslawWarning as ConslawWarning
+    from conslaw.runtime.errors import ConvergenceError as ConvergenceError
+    from conslaw.runtime.errors import InputError as InputError
+    from conslaw.runtime.errors import NotConserved as NotConserved
+    from conslaw.runtime.grid import Grid as Grid
+    from conslaw.runtime.grid import Periodic as Periodic
+    from conslaw.runtime.loader import available as available
+    from conslaw.runtime.loader import load as load
+    from conslaw.runtime.problem import Problem as Problem
+    from conslaw.runtime.solution import Solution as Solution
+
+_EXPORTS = {
+    "codegen.model.pde": ["PDE"],
+    "codegen.model.scheme": ["Scheme"],
+    "runtime.compiled": ["CompiledScheme"],
+    "runtime.errors": [
+        "BuildError",
+        "ConslawError",
+        "ConslawWarning",
+        "ConvergenceError",
+        "InputError",
+        "NotConserved",
+    ],
+    "runtime.grid": ["Grid", "Periodic"],
+    "runtime.loader": ["available", "load"],
+    "runtime.problem": ["Problem"],
+    "runtime.solution": ["Solution"],
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+
+if not _typing.TYPE_CHECKING:  # a type checker would take every misspelt name for one of these
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'conslaw' has no attribute {name!r}")
+        globals()[name] = getattr(_importlib.import_module(f"conslaw.{_HOMES[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

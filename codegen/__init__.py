@@ -1,0 +1,1 @@
+"""The compiler. Private: use the names that `conslaw` exports."""

@@ -1,0 +1,1 @@
+"""Exact algebra of differential and difference expressions."""

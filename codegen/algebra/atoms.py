@@ -1,0 +1,102 @@
+"""The indivisible factors of a `Form`, interned as small integers."""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import dataclass
+from functools import cache
+
+import sympy as sp
+
+Index = tuple[int, ...]
+
+
+class Jet(sp.Symbol):
+    """One field at one index: a shift along each discrete variable, a derivative along the others."""
+
+    __slots__ = ()
+
+    @property
+    def field(self) -> int:
+        return _numbers(self.name)[0]
+
+    @property
+    def index(self) -> Index:
+        return _numbers(self.name)[1]
+
+    def moved(self, axis: int, by: int) -> Jet:
+        index = self.index
+        return jet(self.field, (*index[:axis], index[axis] + by, *index[axis + 1 :]))
+
+
+@cache
+def _numbers(name: str) -> tuple[int, Index]:
+    field, *index = map(int, name.split(":"))
+    return field, tuple(index)
+
+
+@cache
+def jet(field: int, index: Index) -> Jet:
+    return Jet(":".join(map(str, (field, *index))), real=True)
+
+
+class Step(sp.Symbol):
+    """A grid step. Its own class keeps it apart from a user's symbol of the same name."""
+
+    __slots__ = ()
+
+    def _latex(self, printer: sp.printing.latex.LatexPrinter) -> str:
+        return r"\Delta " + str(printer._print(sp.Symbol(self.name[1:])))
+
+
+def step_of(variable: sp.Symbol) -> Step:
+    return Step("d" + variable.name, positive=True)
+
+
+_users_symbols: dict[sp.Symbol, sp.Symbol] = {}
+
+
+@cache
+def real_twin(symbol: sp.Symbol) -> sp.Symbol:
+    """A stand-in known to be real, so that Abs and its kin differentiate cleanly."""
+    if symbol.is_real:
+        return symbol
+    twin = sp.Dummy(symbol.name, real=True)
+    _users_symbols[twin] = symbol
+    return twin
+
+
+def users_symbol(symbol: sp.Symbol) -> sp.Symbol:
+    return _users_symbols.get(symbol, symbol)
+
+
+@dataclass(frozen=True, slots=True)
+class Atom:
+    """A symbol, or an opaque expression such as sin(U) or the base of 1/(U + V)."""
+
+    expr: sp.Expr
+    symbols: frozenset[sp.Symbol]
+    jets: tuple[Jet, ...]
+    is_symbol: bool
+
+
+ATOMS: list[Atom] = []
+_numbers_of_atoms: dict[sp.Expr, int] = {}
+_interning = threading.Lock()
+
+
+def atom_number(expr: sp.Expr) -> int:
+    """Numbers depend on what the process did before, so no result may depend on their order."""
+    number = _numbers_of_atoms.get(expr)
+    if number is None:
+        symbols = frozenset(expr.free_symbols)
+        jets = tuple(sorted((s for s in symbols if isinstance(s, Jet)), key=jet_rank))
+        with _interning:
+            ATOMS.append(Atom(expr, symbols, jets, bool(expr.is_Symbol)))
+            number = _numbers_of_atoms.setdefault(expr, len(ATOMS) - 1)
+    return number
+
+
+def jet_rank(variable: Jet) -> tuple[Index, int]:
+    """An order that translation keeps."""
+    return variable.index, variable.field

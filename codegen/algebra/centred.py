@@ -1,0 +1,48 @@
+"""A centred, second-order discretization of a continuous density."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+from conslaw.codegen.algebra.atoms import Jet, jet
+from conslaw.codegen.algebra.form import Form, Monomial, jets_of
+from conslaw.codegen.algebra.frame import Frame
+
+
+def centred(frame: Frame, density: Form) -> Form:
+    """`density` on the grid of `frame`, with the narrowest differences that are centred.
+
+    A term with an odd derivative is taken between the nodes and averaged back, so u_x² is μ((D U)²).
+    """
+
+    def staggered_axes(monomial: Monomial) -> tuple[int, ...]:
+        return tuple(axis for axis in frame.discrete if any(v.index[axis] % 2 for v in jets_of(monomial)))
+
+    parts = []
+    for staggered, terms in density.grouped(staggered_axes).items():
+        values = {variable: _difference(frame, variable, staggered) for variable in terms.jets()}
+        for axis in staggered:
+            position = frame.coordinate(axis)
+            values[position] = Form.atom(position) + Form.atom(frame.step(axis)) * Fraction(1, 2)
+        part = terms.substitute(values)
+        for axis in staggered:
+            if axis != frame.time:  # in time it stays between two levels
+                part = _average(frame, frame.shift(part, axis, -1), axis)
+        parts.append(part)
+    return Form.sum(parts)
+
+
+def _difference(frame: Frame, variable: Jet, staggered: tuple[int, ...]) -> Form:
+    start = tuple(-(k // 2) if axis in frame.discrete else k for axis, k in enumerate(variable.index))
+    form = Form.atom(jet(variable.field, start))
+    for axis in frame.discrete:
+        order = variable.index[axis]
+        for _ in range(order):
+            form = frame.derivative(form, axis)
+        if axis in staggered and order % 2 == 0:
+            form = _average(frame, form, axis)
+    return form
+
+
+def _average(frame: Frame, form: Form, axis: int) -> Form:
+    return (form + frame.shift(form, axis)) * Fraction(1, 2)

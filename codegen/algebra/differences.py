@@ -1,0 +1,116 @@
+"""Rewrite nodal values as centred differences, which read better and cancel less in floating point."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+
+import sympy as sp
+
+from conslaw.codegen.algebra.atoms import ATOMS, Index, Jet, Step, jet
+from conslaw.codegen.algebra.form import Form, Monomial, degree_in, is_jet
+from conslaw.codegen.algebra.frame import Frame
+
+
+class Difference(sp.Symbol):
+    """μ^averages D^differences of the jet `start`, with one power of each per variable."""
+
+    __slots__ = ()
+
+    @staticmethod
+    def of(start: Jet, differences: Index, averages: Index) -> Difference:
+        return Difference(" ".join([start.name, *(":".join(map(str, k)) for k in (differences, averages))]), real=True)
+
+    def _part(self, place: int) -> Index:
+        return tuple(map(int, self.name.split()[place].split(":")))
+
+    @property
+    def start(self) -> Jet:
+        field, *index = self._part(0)
+        return jet(field, tuple(index))
+
+    @property
+    def differences(self) -> Index:
+        return self._part(1)
+
+    @property
+    def averages(self) -> Index:
+        return self._part(2)
+
+    def along(self, axis: int, shift: int, differences: int, averages: int) -> Difference:
+        def raised(powers: Index, by: int) -> Index:
+            return tuple(power + by * (k == axis) for k, power in enumerate(powers))
+
+        start = self.start.moved(axis, shift)
+        return Difference.of(start, raised(self.differences, differences), raised(self.averages, averages))
+
+    def nodal(self, frame: Frame) -> sp.Expr:
+        """A weighted sum of jets over a power of the steps, left unexpanded."""
+        form, scale = Form.atom(self.start), sp.S.One
+        for axis in frame.discrete:
+            for sign in [-1] * self.differences[axis] + [1] * self.averages[axis]:
+                form = frame.shift(form, axis) + form * sign
+            scale /= frame.step(axis) ** self.differences[axis] * 2 ** self.averages[axis]
+        return scale * form.as_expr()
+
+
+@cache
+def centred_basis(points: int) -> tuple[tuple[tuple[int, int], ...], sp.Matrix]:
+    """Each difference's (first node, averages) on this many points, and the nodes in terms of them."""
+    z = sp.Symbol("z")
+    shapes = tuple(divmod(points - 1 - k, 2) for k in range(points))
+    symbols = [
+        sp.Poly(z**first * (z - 1) ** k * ((z + 1) / 2) ** averages, z) for k, (first, averages) in enumerate(shapes)
+    ]
+    return shapes, sp.Matrix(points, points, lambda k, node: symbols[k].nth(node)).inv()
+
+
+def in_differences(frame: Frame, form: Form) -> Form:
+    """The polynomial part of `form` in `Difference` symbols, about the centre of each field's stencil."""
+    polynomial = form.where(lambda monomial: degree_in(monomial, is_jet) is not None)
+    windows: dict[tuple[int, ...], list[Jet]] = {}
+    for variable in polynomial.jets():
+        continuous = (k for axis, k in enumerate(variable.index) if axis not in frame.discrete)
+        windows.setdefault((variable.field, *continuous), []).append(variable)
+    values = {variable: _node(frame, variable, window) for window in windows.values() for variable in window}
+    result = polynomial
+    for variable, value in values.items():  # one at a time, so that like terms merge early
+        result = result.substitute({variable: value})
+    return result + (form - polynomial)
+
+
+def _node(frame: Frame, variable: Jet, window: list[Jet]) -> Form:
+    terms = [(sp.S.One, Difference.of(variable, frame.origin, frame.origin))]
+    for axis in frame.discrete:
+        offsets = [other.index[axis] for other in window]
+        shapes, nodes = centred_basis(max(offsets) - min(offsets) + 1)
+        node = variable.index[axis] - min(offsets)
+        terms = [
+            (weight * nodes[node, k] * frame.step(axis) ** k, difference.along(axis, first - node, k, averages))
+            for weight, difference in terms
+            for k, (first, averages) in enumerate(shapes)
+            if nodes[node, k]
+        ]
+    return Form.sum(Form.of(weight) * Form.atom(difference) for weight, difference in terms)
+
+
+def arranged(frame: Frame, form: Form, spell: Callable[[Difference], sp.Expr] | None = None) -> sp.Expr:
+    """`form` in the user's symbols, each degree in differences or in nodal values, whichever is better."""
+    parts = []
+    for part in form.grouped(lambda monomial: degree_in(monomial, is_jet)).values():
+        differenced = in_differences(frame, part)
+        cancels = any(map(_divides_by_a_step, part.terms))
+        parts.append(differenced if cancels or len(differenced) < len(part) else part)
+    groups = Form.sum(parts).coefficients(
+        lambda atom: any(isinstance(symbol, Jet | Difference) for symbol in atom.symbols)
+    )
+    expr = sp.Add(*(
+        sp.factor_terms(coefficient.as_expr()) * Form({monomial: sp.QQ(1)}).as_expr()
+        for monomial, coefficient in groups.items()
+    ))  # fmt: skip
+    spelt = {d: spell(d) if spell else d.nodal(frame) for d in expr.atoms(Difference)}
+    return frame.write(expr.xreplace(spelt))
+
+
+def _divides_by_a_step(monomial: Monomial) -> bool:
+    return any(exponent < 0 and isinstance(ATOMS[atom].expr, Step) for atom, exponent in monomial)

@@ -1,0 +1,134 @@
+"""Write an expression as a divergence: recover the density and the fluxes of a law."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from conslaw.codegen.algebra.atoms import Jet
+from conslaw.codegen.algebra.euler import euler
+from conslaw.codegen.algebra.form import ZERO, Form, Monomial, jets_of
+from conslaw.codegen.algebra.frame import Frame
+from conslaw.codegen.algebra.integration import antiderivative, lowest_order, potential, top_order
+from conslaw.codegen.algebra.zero import vanishes
+
+_MOST_PASSES = 4
+
+
+@dataclass(frozen=True)
+class Split:
+    """form = D_t density + Div fluxes + remainder, exactly. `holds` is None where it is undecided."""
+
+    density: Form
+    fluxes: tuple[Form, ...]
+    remainder: Form
+    holds: bool | None
+
+    @property
+    def components(self) -> tuple[Form, ...]:
+        """In the order of the frame's variables."""
+        return (*self.fluxes, self.density)
+
+
+def split(frame: Frame, form: Form) -> Split:
+    """Take all the divergence out of `form` that can be found, one variable at a time, time first.
+
+    The result is its own proof: whatever the search for components misses stays in the remainder.
+    """
+    order = (frame.time, *frame.space)
+    components = [ZERO] * len(order)
+    remainder = form
+
+    def take(axis: int, component: Form) -> None:
+        nonlocal remainder
+        components[axis] += component
+        remainder -= frame.derivative(component, axis)
+
+    for place, axis in enumerate(order):
+        find = _telescoped if axis in frame.discrete else _integrated
+        take(axis, find(frame, remainder, axis, order[place + 1 :]))
+    if sources := remainder.where(lambda monomial: not jets_of(monomial)):
+        take(frame.time, _accumulated(frame, sources))
+
+    holds = vanishes(remainder)
+    if holds is False and remainder.degree() in (None, 0):
+        # Beyond polynomials the search can miss, so only the Euler operator may deny the law.
+        denied = any(vanishes(part) is False for part in euler(frame, remainder).values())
+        holds = False if denied else None
+    return Split(components[-1], tuple(components[:-1]), ZERO if holds else remainder, holds)
+
+
+def is_divergence(frame: Frame, form: Form) -> bool:
+    """Whether `form` is proved to be a divergence. Quicker than `split`, as it finds no fluxes."""
+    for axis in frame.discrete:
+        form = Form.sum(frame.shift(terms, axis, -offset) for offset, terms in _by_place(form, axis).items())
+    return all(vanishes(part) for part in euler(frame, form).values())
+
+
+def _by_place(form: Form, axis: int) -> dict[int, Form]:
+    def middle(monomial: Monomial) -> int:
+        offsets = [variable.index[axis] for variable in jets_of(monomial)] or [0]
+        return (min(offsets) + max(offsets)) // 2
+
+    return form.grouped(middle)
+
+
+def _telescoped(frame: Frame, form: Form, axis: int, later: Sequence[int]) -> Form:
+    """The flux that arises when every term is moved to one place along a discrete axis."""
+    parts = []
+    for offset, terms in _by_place(form, axis).items():
+        parts += [frame.shift(terms, axis, -k) for k in range(1, offset + 1)]
+        parts += [-frame.shift(terms, axis, k) for k in range(-offset)]
+    return Form.sum(parts) * Form.atom(frame.step(axis))
+
+
+def _integrated(frame: Frame, form: Form, axis: int, later: Sequence[int]) -> Form:
+    """G such that form − D G has no derivatives along a continuous axis, up to a divergence along `later`."""
+    total = ZERO
+    for order in range(max((variable.index[axis] for variable in form.jets()), default=0), 0, -1):
+        top = _terms_of_order(form, axis, order)
+        # Without summing by parts, the component keeps the shape that the user gave it.
+        found = _top_component(frame, top, axis, order, ())
+        if later and not vanishes(_terms_of_order(top - frame.derivative(found, axis), axis, order)):
+            found = _top_component(frame, top, axis, order, later)
+        total += found
+        form -= frame.derivative(found, axis)
+    return total
+
+
+def _terms_of_order(form: Form, axis: int, order: int) -> Form:
+    return form.where(lambda monomial: top_order(monomial, axis) == order)
+
+
+def _top_component(frame: Frame, top: Form, axis: int, order: int, later: Sequence[int]) -> Form:
+    def is_unknown(symbol: object) -> bool:
+        return isinstance(symbol, Jet) and symbol.index[axis] == order - 1
+
+    total = ZERO
+    if later and top.degree() is None and not set(later) & set(frame.discrete):
+        # A term such as u_t f(u_x) u_xx has a closed form only once it is integrated by parts.
+        total = _top_component(frame, lowest_order(frame, top, later), axis, order, ())
+    for _ in range(_MOST_PASSES):
+        rest = _terms_of_order(top - frame.derivative(total, axis), axis, order)
+        gradient = {
+            variable.moved(axis, -1): part.where(lambda monomial: top_order(monomial, axis) < order)
+            for variable, part in euler(frame, rest, later).items()
+            if variable.index[axis] == order
+        }
+        found = potential(gradient, is_unknown)
+        total += found
+        if not found or top.degree() is not None:
+            break
+    return lowest_order(frame, total, later)
+
+
+def _accumulated(frame: Frame, sources: Form) -> Form:
+    """The density that balances terms with no field in them, such as a forcing."""
+    time = frame.coordinate(frame.time)
+    if frame.time not in frame.discrete:
+        return antiderivative(sources, time)
+    total = ZERO
+    for _ in range((sources.degree(lambda symbol: symbol == time) or 0) + 1):
+        rest = sources - frame.derivative(total, frame.time)
+        total += antiderivative(rest, time)
+    return total

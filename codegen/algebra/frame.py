@@ -1,0 +1,162 @@
+"""The setting of a calculation: the fields, the variables, and which of those are discrete.
+
+Continuous, semidiscrete, mixed and fully discrete algebra differ only in their frame.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from conslaw.codegen.algebra.atoms import Index, Jet, Step, jet, real_twin, step_of, users_symbol
+from conslaw.codegen.algebra.form import ONE, Form
+from conslaw.codegen.algebra.grid_functions import Axis, GridFunction, GridValue
+from conslaw.runtime.errors import InputError
+
+
+@dataclass(frozen=True)
+class Frame:
+    """`variables` are those of space and then time; `discrete` lists axes by their place among them."""
+
+    fields: tuple[AppliedUndef, ...]
+    variables: tuple[sp.Symbol, ...]
+    discrete: tuple[int, ...] = ()
+
+    @property
+    def time(self) -> int:
+        return len(self.variables) - 1
+
+    @property
+    def space(self) -> tuple[int, ...]:
+        return tuple(range(self.time))
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        return tuple(range(len(self.variables)))
+
+    @property
+    def origin(self) -> Index:
+        return (0,) * len(self.variables)
+
+    @cached_property
+    def field_names(self) -> tuple[str, ...]:
+        return tuple(field.name for field in self.fields)
+
+    def discretized(self, axes: Iterable[int]) -> Frame:
+        return replace(self, discrete=tuple(sorted(axes)))
+
+    def coordinate(self, axis: int) -> sp.Symbol:
+        return real_twin(self.variables[axis])
+
+    def step(self, axis: int) -> Step:
+        return step_of(self.variables[axis])
+
+    def varies(self, symbol: sp.Symbol) -> bool:
+        """Whether a symbol of a form is a field value or a coordinate, not a constant."""
+        return isinstance(symbol, Jet) or users_symbol(symbol) in self.variables
+
+    def grid_functions(self) -> tuple[GridFunction, ...]:
+        discrete = tuple(self.variables[axis] for axis in self.discrete)
+        arguments = tuple(v for v in self.variables[:-1] if v not in discrete) + self.variables[-1:]
+        return tuple(GridFunction(name, discrete, arguments) for name in self.field_names)
+
+    def operators(self) -> tuple[Axis, ...]:
+        return tuple(Axis(self.variables[axis], place) for place, axis in enumerate(self.discrete))
+
+    def shift(self, form: Form, axis: int, by: int = 1) -> Form:
+        if not by:
+            return form
+        moves = {variable: Form.atom(variable.moved(axis, by)) for variable in form.jets()}
+        position = self.coordinate(axis)
+        return form.substitute({**moves, position: Form.atom(position) + Form.atom(self.step(axis)) * by})
+
+    def derivative(self, form: Form, axis: int) -> Form:
+        """The total derivative, or the forward difference along a discrete variable."""
+        if axis in self.discrete:
+            return (self.shift(form, axis) - form) * Form.atom(self.step(axis), -1)
+        rates = {variable: Form.atom(variable.moved(axis, 1)) for variable in form.jets()}
+        return form.derivation({**rates, self.coordinate(axis): ONE})
+
+    def divergence(self, components: Iterable[Form]) -> Form:
+        return Form.sum(self.derivative(component, axis) for axis, component in enumerate(components))
+
+    def read(self, expr: sp.Expr) -> Form:
+        """The form of an expression that a user wrote in this frame."""
+        try:
+            return Form.of(expr, self._read_leaf)
+        except ZeroDivisionError:
+            raise InputError(f"A denominator in {expr} is identically zero.") from None
+
+    def write(self, value: Form | sp.Expr) -> sp.Expr:
+        """A form, or an expression in jets, in the user's symbols."""
+        expr = value.as_expr() if isinstance(value, Form) else value
+        return expr.xreplace({
+            symbol: self.written_jet(symbol) if isinstance(symbol, Jet) else users_symbol(symbol)
+            for symbol in expr.free_symbols
+        })  # fmt: skip
+
+    def written_jet(self, variable: Jet) -> sp.Expr:
+        value = self.fields[variable.field]
+        if self.discrete:
+            value = self.grid_functions()[variable.field][tuple(variable.index[a] for a in self.discrete)]
+        orders = [
+            (self.variables[axis], order)
+            for axis, order in enumerate(variable.index)
+            if order and axis not in self.discrete
+        ]
+        return value.diff(*orders) if orders else value
+
+    def jet_of(self, value: GridValue) -> Jet:
+        if value.field_name not in self.field_names or len(value.offsets) != len(self.discrete):
+            raise InputError(
+                f"{value} does not belong here: expected one of the fields {', '.join(self.field_names)} "
+                f"with {len(self.discrete)} offset(s). Take all grid functions from one call of `grid_functions`."
+            )
+        offsets = dict(zip(self.discrete, value.offsets, strict=True))
+        return jet(self.field_names.index(value.field_name), tuple(offsets.get(a, 0) for a in self.axes))
+
+    def _read_leaf(self, node: sp.Basic) -> Form | None:
+        if isinstance(node, sp.Symbol):
+            return Form.atom(real_twin(node))
+        if isinstance(node, GridValue):
+            return Form.atom(self.jet_of(node))
+        if isinstance(node, AppliedUndef):
+            return Form.atom(self._jet_of_field(node))
+        if isinstance(node, sp.Derivative):
+            return self._read_derivative(node)
+        if isinstance(node, sp.Subs | sp.Integral | sp.Sum):
+            if (evaluated := node.doit()) == node or evaluated.has(sp.Subs, sp.Integral, sp.Sum):
+                raise InputError(f"{node} is not a local expression in the fields. Write it out in closed form.")
+            return self.read(evaluated)
+        return None
+
+    def _jet_of_field(self, node: AppliedUndef) -> Jet:
+        if node not in self.fields:
+            raise InputError(
+                f"{node} is an undefined function that is not one of the fields "
+                f"({', '.join(map(str, self.fields))}). Write it out, as in u**2 or sin(u), "
+                "with symbols for the constants that you want to set later."
+            )
+        if self.discrete:
+            raise InputError(
+                f"{node} is the continuous field. In a scheme, use `pde.grid_functions()` and write U[0] for it."
+            )
+        return jet(self.fields.index(node), self.origin)
+
+    def _read_derivative(self, node: sp.Derivative) -> Form:
+        form = self.read(node.expr)
+        for variable, count in node.variable_count:
+            if not count.is_Integer:
+                raise InputError(f"The order of the derivative {node} must be a whole number.")
+            for _ in range(count):
+                if variable not in self.variables:
+                    form = form.diff(self.read(variable).as_expr())
+                elif (axis := self.variables.index(variable)) in self.discrete and form.jets():
+                    raise InputError(f"{variable} is discrete in {node}. Use the operator D of its axis.")
+                else:
+                    form = self.discretized(()).derivative(form, axis)
+        return form

@@ -1,0 +1,129 @@
+"""Grid functions and difference operators, as users write them."""
+
+from __future__ import annotations
+
+import operator
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+from sympy.core.symbol import Str
+from sympy.printing.pretty.stringpict import prettyForm
+
+from conslaw.codegen.algebra.atoms import Index, Step, step_of
+from conslaw.codegen.algebra.exact import exact_expression
+from conslaw.runtime.errors import InputError
+
+
+class GridValue(sp.Expr):
+    """A field at an offset from the reference node: `U[i]`.
+
+    The arguments are the field's name, the offsets, and the variables that it still depends on.
+    """
+
+    is_commutative = True
+    is_real = True
+    is_number = False
+    _diff_wrt = True
+
+    @property
+    def field_name(self) -> str:
+        return str(self.args[0].name)
+
+    @property
+    def offsets(self) -> Index:
+        return tuple(map(int, self.args[1]))
+
+    def moved(self, position: int, by: int) -> GridValue:
+        offsets = list(self.offsets)
+        offsets[position] += by
+        return GridValue(self.args[0], sp.Tuple(*offsets), *self.args[2:])
+
+    @property
+    def label(self) -> str:
+        name = self.field_name
+        return name.upper() if len(name) == 1 and name.isascii() else name
+
+    def sort_key(self, order: Any = None) -> Any:
+        return self.class_key(), (1, (self.field_name, self.offsets)), sp.S.One.sort_key(), sp.S.One
+
+    def _eval_derivative(self, symbol: sp.Expr) -> sp.Expr | None:
+        return None if symbol in self.args[2:] else sp.S.Zero
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{self.label}[{', '.join(map(str, self.offsets))}]"
+
+    def _pretty(self, printer: Any) -> prettyForm:
+        return prettyForm(self._sympystr(printer))
+
+    def _latex(self, printer: Any) -> str:
+        return f"{{{printer._print(sp.Symbol(self.label))}}}_{{{','.join(map(str, self.offsets))}}}"
+
+
+def _integer(value: Any, what: str) -> int:
+    try:
+        return operator.index(value)
+    except TypeError:
+        raise InputError(f"{what} must be an integer, not {value!r}.") from None
+
+
+@dataclass(frozen=True)
+class GridFunction:
+    """A field on the grid. Index it with one offset per discrete variable."""
+
+    _name: str
+    _discrete: tuple[sp.Symbol, ...]
+    _arguments: tuple[sp.Symbol, ...]
+
+    __iter__ = None  # indexing alone would make `U, V = U` loop for ever
+
+    def __getitem__(self, offsets: int | Index) -> GridValue:
+        given = offsets if isinstance(offsets, tuple) else (offsets,)
+        if len(given) != len(self._discrete):
+            raise InputError(
+                f"The grid function of {self._name} takes one offset for each of "
+                f"{', '.join(map(str, self._discrete))}, but got {len(given)}."
+            )
+        return GridValue(Str(self._name), sp.Tuple(*(_integer(k, "An offset") for k in given)), *self._arguments)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The step and the difference operators along one discrete variable."""
+
+    _variable: sp.Symbol
+    _position: int
+
+    @property
+    def h(self) -> Step:
+        return step_of(self._variable)
+
+    def S(self, e: Any, k: int = 1) -> sp.Expr:
+        """Shift by k nodes."""
+        expr, k = exact_expression(e), _integer(k, "A shift")
+        if expr.has(sp.Derivative):
+            expr = expr.doit()
+        values = expr.atoms(GridValue)
+        if any(len(value.offsets) <= self._position for value in values):
+            raise InputError(
+                f"{expr} has no offset along {self._variable}. Pass the same options to `grid_functions` and to `axes`."
+            )
+        moves = {value: value.moved(self._position, k) for value in values}
+        return expr.xreplace({**moves, self._variable: self._variable + k * self.h})
+
+    def D(self, e: Any, k: int = 1) -> sp.Expr:
+        """The forward difference (S − 1)/h, applied k times."""
+        return self._binomial(e, k, -1) / self.h**k
+
+    def mu(self, e: Any, k: int = 1) -> sp.Expr:
+        """The forward average (S + 1)/2, applied k times."""
+        return self._binomial(e, k, 1) / 2**k
+
+    def Dc(self, e: Any) -> sp.Expr:
+        """The centred difference (S − 1/S)/(2h)."""
+        return (self.S(e) - self.S(e, -1)) / self.h / 2
+
+    def _binomial(self, e: Any, k: int, sign: int) -> sp.Expr:
+        if _integer(k, "The power of an operator") < 0:
+            raise InputError(f"The power of D or mu cannot be negative, but is {k}.")
+        return sp.Add(*(sp.binomial(k, j) * sign ** (k - j) * self.S(e, j) for j in range(k + 1)))

@@ -1,0 +1,89 @@
+"""The order of accuracy of a scheme.
+
+The truncation error is taken on solutions of the PDE. That makes the order independent of the centre
+of the expansion, and gives compact (Padé) schemes their true order.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from conslaw.codegen.algebra.form import ZERO, Form
+from conslaw.codegen.algebra.frame import Frame
+from conslaw.codegen.algebra.on_solutions import OnSolutions
+from conslaw.codegen.algebra.series import NoExpansion, Series, Taylor, TooFewTerms
+from conslaw.codegen.algebra.zero import vanishes
+from conslaw.runtime.errors import InputError
+
+HIGHEST_ORDER = 12
+_MOST_TERMS = 28
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """`errors` are each equation's leading error; at order 0, its difference from the PDE."""
+
+    order: int
+    errors: tuple[Form, ...]
+
+
+def centre_of(frame: Frame, form: Form) -> tuple[Fraction, ...]:
+    indices = [variable.index for variable in form.jets()] or [frame.origin]
+    return tuple(
+        Fraction(min(offsets) + max(offsets), 2) if axis in frame.discrete else Fraction(0)
+        for axis, offsets in enumerate(zip(*indices, strict=True))
+    )
+
+
+def accuracy(frame: Frame, scheme: Sequence[Form], pde: Sequence[Form]) -> Accuracy:
+    continuous = frame.discretized(())
+    expansions = [_Expansion(frame, equation) for equation in scheme]
+    on_pde = OnSolutions(continuous, pde)
+    starts = [expansion.first_power() for expansion in expansions]
+    limits = [expansion.term(start) for expansion, start in zip(expansions, starts, strict=True)]
+    # Equations may be scaled, reordered or mixed, as long as they have the same solutions.
+    if not (all(map(on_pde.annuls, limits)) and all(map(OnSolutions(continuous, limits).annuls, pde))):
+        differences = (
+            Form.sum(expansion.term(power) for power in range(start, max(start, 0) + 1)) - equation
+            for expansion, start, equation in zip(expansions, starts, pde, strict=True)
+        )
+        return Accuracy(0, tuple(differences))
+    for order in range(1, HIGHEST_ORDER):
+        errors = [expansion.term(start + order) for expansion, start in zip(expansions, starts, strict=True)]
+        if not all(map(on_pde.annuls, errors)):
+            return Accuracy(order, tuple(errors))
+    return Accuracy(HIGHEST_ORDER, (ZERO,) * len(scheme))
+
+
+class _Expansion:
+    """The series of one equation, lengthened on demand."""
+
+    def __init__(self, frame: Frame, form: Form) -> None:
+        self.frame, self.form = frame, form
+        self.length = 2
+        self.series = self._longer()
+
+    def term(self, power: int) -> Form:
+        while power >= self.series.limit:
+            self.series = self._longer()
+        return self.series.terms.get(power, ZERO)
+
+    def first_power(self) -> int:
+        start = self.series.start
+        return next((k for k in range(start, HIGHEST_ORDER) if not vanishes(self.term(k))), 0)
+
+    def _longer(self) -> Series:
+        while self.length < _MOST_TERMS:
+            self.length += 2
+            try:
+                return Taylor(self.frame, centre_of(self.frame, self.form), self.length)(self.form)
+            except TooFewTerms:
+                continue
+            except NoExpansion:
+                break
+        raise InputError(
+            f"{self.frame.write(self.form)} has no Taylor expansion in whole powers of the steps, "
+            "so its order of accuracy cannot be found."
+        )

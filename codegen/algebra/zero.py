@@ -1,0 +1,75 @@
+"""Decide whether a form vanishes identically."""
+
+from __future__ import annotations
+
+import itertools
+import random
+
+import sympy as sp
+
+from conslaw.codegen.algebra.form import Form
+
+_DIGITS = 60
+_SAMPLES = 12
+_MOST_SWITCHES = 8
+_MOST_OPERATIONS_TO_SIMPLIFY = 600
+
+
+def vanishes(form: Form) -> bool | None:
+    """True only with an exact proof, False only with a counterexample, and otherwise None."""
+    if not form:
+        return True
+    if all(atom.is_symbol for atom in form.atoms()) or _has_counterexample(form):
+        return False
+    cases = _cases(form.as_expr())
+    return True if cases and all(map(_simplifies_to_zero, cases)) else None
+
+
+def _has_counterexample(form: Form) -> bool:
+    generator = random.Random(0)
+    symbols = sorted(form.symbols(), key=sp.default_sort_key)
+    terms = sp.Add.make_args(form.as_expr())
+    for sample in range(_SAMPLES):
+        # Positive points suit logarithms and roots; the others reach the far side of each switch.
+        signs, reach = (1, -1) if sample % 2 else (1,), 1 if sample < _SAMPLES // 2 else 10
+        point = {}
+        for symbol in symbols:
+            size = sp.Float(sp.Rational(generator.randint(100, 999) * reach, 1009), _DIGITS)
+            point[symbol] = size if symbol.is_nonnegative else size * generator.choice(signs)
+        try:
+            values = [term.xreplace(point).evalf(_DIGITS) for term in terms]
+        except (TypeError, ValueError):  # a comparison of complex numbers: the point is outside the domain
+            continue
+        real = all(value.is_Number and value.is_finite for value in values)
+        if real and abs(sum(values)) > sum(map(abs, values)) * sp.Float(10) ** (-_DIGITS // 2):
+            return True
+    return False
+
+
+def _cases(expr: sp.Expr) -> list[sp.Expr]:
+    """The expression for each way that its switches could be set; none if there are too many."""
+    expr = expr.replace(lambda e: isinstance(e, sp.Max | sp.Min), lambda e: e.rewrite(sp.Abs))
+    expr = expr.replace(sp.Heaviside, lambda argument, *_: (1 + sp.sign(argument)) / 2)
+    expr = expr.replace(sp.Abs, lambda argument: sp.sign(argument) * argument)
+    switches = sorted(expr.atoms(sp.sign, sp.core.relational.Relational), key=sp.default_sort_key)
+    if len(switches) > _MOST_SWITCHES:
+        return []
+    settings = [(sp.S.One, -sp.S.One) if isinstance(s, sp.sign) else (sp.true, sp.false) for s in switches]
+    return [expr.xreplace(dict(zip(switches, setting, strict=True))) for setting in itertools.product(*settings)]
+
+
+def _simplifies_to_zero(expr: sp.Expr) -> bool:
+    if _numerator(expr) == 0:
+        return True
+    if expr.has(sp.log) and _numerator(sp.expand_log(expr, factor=True)) == 0:
+        return True
+    waves = (sp.functions.elementary.trigonometric.TrigonometricFunction,
+             sp.functions.elementary.hyperbolic.HyperbolicFunction)  # fmt: skip
+    if expr.has(*waves) and _numerator(sp.expand(expr.rewrite(*waves, sp.exp))) == 0:
+        return True
+    return bool(sp.count_ops(expr) <= _MOST_OPERATIONS_TO_SIMPLIFY and sp.simplify(expr) == 0)
+
+
+def _numerator(expr: sp.Expr) -> sp.Expr:
+    numerator = Form.of(sp.together(expr).as_numer_denom()[0]).as_expr()
+    return Form.of(numerator).as_expr()  # squared roots come out of the first pass unexpanded

@@ -1,0 +1,1 @@
+"""From Cython to extension modules."""

@@ -1,0 +1,13 @@
+"""What code generation produces."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from conslaw.runtime.manifest import Manifest
+
+
+@dataclass(frozen=True)
+class Artifact:
+    source: str  # of a Cython module
+    manifest: Manifest

@@ -1,0 +1,132 @@
+"""The on-disk cache of users' schemes. Anything in it may be deleted at any time.
+
+Generated source is keyed on the scheme and on this compiler's own code, so a hit skips the algebra.
+Binaries are keyed on that source and on the toolchain. Files appear only by renaming, and are checked
+against a digest before use, so a killed build or a damaged file costs a rebuild and nothing more.
+"""
+
+from __future__ import annotations
+
+import atexit
+import hashlib
+import importlib.util
+import json
+import os
+import shutil
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from functools import cache
+from importlib.resources import files
+from importlib.resources.abc import Traversable
+from pathlib import Path
+
+import filelock
+import platformdirs
+
+from conslaw.codegen.build import toolchain
+from conslaw.codegen.build.artifact import Artifact
+from conslaw.runtime.compiled import CompiledScheme
+from conslaw.runtime.errors import BuildError, ConslawWarning
+from conslaw.runtime.manifest import Manifest
+
+
+def artifact(identity: str, generate: Callable[[], Artifact]) -> Artifact:
+    def make(_: Path) -> bytes:
+        made = generate()
+        return json.dumps({"source": made.source, "manifest": made.manifest.to_json()}).encode()
+
+    record = json.loads(_entry(f"source_{_key(_own_code(), identity)}.json", make).read_bytes())
+    return Artifact(record["source"], Manifest.from_json(record["manifest"]))
+
+
+def load(generated: Artifact) -> CompiledScheme:
+    """Also what unpickles a scheme, in a process whose cache may be empty."""
+    module = f"kernels_{_key(toolchain.fingerprint(), generated.source)}"
+    binary = _entry(
+        module + toolchain.EXTENSION_SUFFIX,
+        lambda folder: toolchain.build(generated.source, module, folder).read_bytes(),
+    )
+    return CompiledScheme(generated.manifest, _addresses(module, binary), (load, (generated,)))
+
+
+@cache
+def _addresses(module: str, binary: Path) -> dict[str, int]:
+    spec = importlib.util.spec_from_file_location(module, binary)
+    assert spec is not None and spec.loader is not None
+    try:
+        loaded = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(loaded)
+    except ImportError as error:
+        raise BuildError(
+            f"The compiled kernels could not be loaded: {error}. Check CC and CFLAGS, and that programs "
+            "may run from the cache folder, which CONSLAW_CACHE_DIR sets."
+        ) from error
+    return dict(loaded.addresses)
+
+
+def _entry(name: str, make: Callable[[Path], bytes]) -> Path:
+    """The path of a whole cached file. `make` gives its content, and may work in the folder that it gets."""
+    root = Path(os.environ.get("CONSLAW_CACHE_DIR") or platformdirs.user_cache_path("conslaw")).expanduser().absolute()
+    try:
+        return _entry_in(root, name, make)
+    except OSError as error:
+        reason = f"The cache folder {root} cannot be written ({error.strerror or error})"
+    try:
+        path = _entry_in(_temporary_root(), name, make)
+    except OSError as error:
+        raise BuildError(f"{reason}, nor can a temporary one ({error}). Set CONSLAW_CACHE_DIR.") from error
+    warnings.warn(f"{reason}, so a temporary one is used. Set CONSLAW_CACHE_DIR.", ConslawWarning, stacklevel=2)
+    return path
+
+
+def _entry_in(root: Path, name: str, make: Callable[[Path], bytes]) -> Path:
+    path, digest, work = root / name, root / f"{name}.sha256", root / f"{name}.work"
+    if _is_whole(path, digest):
+        return path
+    root.mkdir(parents=True, exist_ok=True)
+    with filelock.FileLock(root / f"{name}.lock"):  # the system releases it if the process dies
+        if not _is_whole(path, digest):
+            shutil.rmtree(work, ignore_errors=True)  # what killed builds left
+            work.mkdir(exist_ok=True)
+            try:
+                folder = Path(tempfile.mkdtemp(dir=work))  # their compilers may still be running
+                content = make(folder)
+                for target, data in ((path, content), (digest, hashlib.sha256(content).digest())):
+                    (folder / "next").write_bytes(data)
+                    (folder / "next").replace(target)
+            finally:
+                shutil.rmtree(work, ignore_errors=True)
+    return path
+
+
+def _is_whole(path: Path, digest: Path) -> bool:
+    try:
+        return hashlib.sha256(path.read_bytes()).digest() == digest.read_bytes()
+    except OSError:
+        return False
+
+
+@cache
+def _temporary_root() -> Path:
+    root, owner = tempfile.mkdtemp(prefix="conslaw-"), os.getpid()
+    atexit.register(lambda: os.getpid() == owner and shutil.rmtree(root, ignore_errors=True))
+    return Path(root)
+
+
+def _key(*parts: str) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
+
+
+@cache
+def _own_code() -> str:
+    def sources(folder: Traversable) -> Iterator[bytes]:
+        for path in sorted(folder.iterdir(), key=lambda each: each.name):
+            if path.is_dir():
+                yield from sources(path)
+            elif path.name.endswith((".py", ".j2")):
+                yield path.read_bytes()
+
+    folders = [files(f"conslaw.{name}") for name in ("codegen", "templates", "runtime")]
+    code = b"".join(content for folder in folders for content in sources(folder))
+    return hashlib.sha256(code + files("conslaw").joinpath("_version.py").read_bytes()).hexdigest()

@@ -1,0 +1,106 @@
+"""Call Cython and the C compiler."""
+
+from __future__ import annotations
+
+import importlib.metadata
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+from collections.abc import Sequence
+from importlib.resources import files
+from pathlib import Path
+
+from conslaw.runtime.errors import BuildError
+
+# No fast-math. The last two only let loops with sqrt and branches vectorise; no value changes.
+FLAGS = ("-O3", "-g0", "-fno-fast-math", "-fno-math-errno", "-fno-trapping-math", "-Wno-psabi")
+PORTABLE = ("-DCONSLAW_PORTABLE",)
+_NATIVE = ("-march=native",)
+EXTENSION_SUFFIX = str(sysconfig.get_config_var("EXT_SUFFIX"))
+_HEADER = "targets.h"
+_INSTALL = "Install GCC or Clang (`apt install build-essential`, `xcode-select --install`), or point CC at one."
+
+
+def compiler() -> list[str]:
+    chosen = os.environ.get("CC", "").strip()
+    for candidate in [chosen] if chosen else [sysconfig.get_config_var("CC") or "cc", "cc", "gcc", "clang"]:
+        words = [candidate] if shutil.which(candidate) else _words(candidate, "CC")
+        if found := shutil.which(words[0]):
+            return [os.path.abspath(found), *words[1:]]
+    raise BuildError(f"No C compiler was found{f' at CC={chosen}' if chosen else ''}. {_INSTALL}")
+
+
+def fingerprint() -> str:
+    """Everything beside the source that decides a native binary."""
+    command = compiler()
+    status = Path(command[0]).stat()
+    version = _run([*command, "--version"], None).stdout
+    parts = (command, status.st_size, status.st_mtime_ns, version, _user_flags(), FLAGS, _header(), _processor())
+    return repr((*parts, EXTENSION_SUFFIX, importlib.metadata.version("cython")))
+
+
+def build(source: str, module: str, folder: Path, *, portable: bool = False) -> Path:
+    """Compile a module in an empty folder. A portable one runs on any CPU of this family."""
+    command = compiler()
+    headers = dict.fromkeys(sysconfig.get_paths()[kind] for kind in ("include", "platinclude"))
+    if not any(Path(path, "Python.h").exists() for path in headers):
+        raise BuildError("Python's C headers are missing. Install them, as with `apt install python3-dev`.")
+    (folder / _HEADER).write_bytes(_header())
+    (folder / "kernels.pyx").write_text(source, "utf-8")
+    _check(_run([sys.executable, "-m", "cython", "--module-name", module, "kernels.pyx"], folder), "Cython failed.")
+
+    linking = ["-bundle", "-undefined", "dynamic_lookup"] if sys.platform == "darwin" else ["-shared"]
+    rest = [*_user_flags(), *FLAGS, "-fPIC", *linking, *(f"-I{path}" for path in headers)]
+    binary = folder / ("kernels" + EXTENSION_SUFFIX)
+    for target in [PORTABLE] if portable else [_NATIVE, PORTABLE, ()]:
+        result = _run([*command, *target, *rest, "kernels.c", "-o", binary.name, "-lm"], folder)
+        if result.returncode == 0:
+            break
+    _check(result, f"The C compiler failed. If it is not a working one: {_INSTALL}")
+    if not binary.exists():
+        raise BuildError(f"{command[0]} wrote no output, so it is not a C compiler. {_INSTALL}")
+    return binary
+
+
+def _header() -> bytes:
+    return files("conslaw.runtime.native").joinpath(_HEADER).read_bytes()
+
+
+def _user_flags() -> list[str]:
+    return _words(os.environ.get("CFLAGS", ""), "CFLAGS")
+
+
+def _words(text: str, variable: str) -> list[str]:
+    try:
+        return shlex.split(text)
+    except ValueError as error:
+        raise BuildError(f"{variable}={text} cannot be split into words: {error}.") from None
+
+
+def _processor() -> list[str]:
+    try:
+        first = Path("/proc/cpuinfo").read_text().split("\n\n")[0]
+    except OSError:
+        return [platform.machine(), platform.processor(), platform.node()]
+    return [line for line in first.splitlines() if line.startswith(("model", "flags", "Features", "CPU part", "cpu\t"))]
+
+
+def _run(command: Sequence[str], folder: Path | None) -> subprocess.CompletedProcess[str]:
+    try:
+        return subprocess.run(
+            command, cwd=folder, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+            encoding="utf-8", errors="replace", check=False,
+        )  # fmt: skip
+    except OSError as error:
+        raise BuildError(f"{command[0]} could not be run: {error}. {_INSTALL}") from error
+
+
+def _check(result: subprocess.CompletedProcess[str], problem: str) -> None:
+    if result.returncode:
+        raise BuildError(
+            f"{problem}\n$ {shlex.join(result.args)}\n{result.stdout[-4000:]}(exit status {result.returncode})"
+        )

@@ -1,0 +1,29 @@
+"""The whole way from a scheme to running kernels."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from conslaw.codegen.build.artifact import Artifact
+from conslaw.codegen.emit.cython import emit
+from conslaw.codegen.ir.pipeline import optimise
+from conslaw.codegen.model import translation
+from conslaw.codegen.model.scheme import Scheme
+
+if TYPE_CHECKING:
+    from conslaw.runtime.compiled import CompiledScheme
+
+
+def generate(scheme: Scheme, name: str) -> Artifact:
+    translation.require_proof(scheme)  # sympy → certificate
+    system = translation.lower(scheme)  # sympy → IR expressions
+    program, entries = optimise(system)  # IR expressions → loops
+    return Artifact(emit(program), translation.describe(scheme, name, system, entries))  # loops → Cython
+
+
+def compile_scheme(scheme: Scheme) -> CompiledScheme:
+    # The package's own build calls `generate` before the compiled runtime exists.
+    from conslaw.codegen.build import cache
+
+    name = scheme.name or "scheme"
+    return cache.load(cache.artifact(translation.identity(scheme, name), lambda: generate(scheme, name)))

@@ -1,0 +1,92 @@
+"""A program as the source of a Cython module. It holds no text that a user wrote."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from importlib.resources import files
+
+import jinja2
+
+from conslaw.codegen.emit.printer import printer
+from conslaw.codegen.ir.functions import PARTIALS
+from conslaw.codegen.ir.nodes import Load
+from conslaw.codegen.ir.program import Assignment, Kernel, Loop, Program
+from conslaw.runtime.manifest import LANES
+
+_BLOCK_ROWS = 64  # buffers of this length stay in the first-level cache
+
+Line = tuple[str, str]
+
+
+@dataclass(frozen=True)
+class _LoopText:
+    extra_rows: int
+    temporaries: list[Line]
+    stores: list[Line]
+
+
+@dataclass(frozen=True)
+class _KernelText:
+    name: str
+    scalars: list[tuple[str, int]]
+    inputs: list[tuple[str, int]]
+    outputs: list[tuple[str, bool]]
+    coefficients: list[Line]
+    uniform: list[Line]
+    buffers: list[tuple[str, int]]
+    temporaries: list[str]
+    loops: list[_LoopText]
+
+
+def emit(program: Program) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(lambda name: files("conslaw.templates").joinpath(name).read_text("utf-8")),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    return environment.get_template("module.pyx.j2").render(
+        kernels=[_kernel_text(kernel, program) for kernel in program.kernels],
+        functions=sorted(PARTIALS.keys() - {"sign"}),
+        outer_axes=range(program.dimensions - 1),
+        lanes=LANES,
+        block_rows=_BLOCK_ROWS,
+    )
+
+
+def _kernel_text(kernel: Kernel, program: Program) -> _KernelText:
+    # In one dimension a row holds one node of each lane, so the next node is a whole row away.
+    unit = LANES if program.dimensions == 1 else 1
+    starts = {store.name: loop.first for loop in kernel.loops[:-1] for store in loop.stores}
+
+    def lines(assignments: tuple[Assignment, ...], first: int = 0) -> list[Line]:
+        def element(load: Load) -> str:
+            along = unit * (load.offset[-1] + first - starts.get(load.array, 0))
+            across = "".join(f" + {k} * stride{axis}" for axis, k in enumerate(load.offset[:-1]) if k)
+            return f"{load.array}[i{across}{f' + {along}' if along else ''}]".replace("+ -", "- ")
+
+        text = printer(element)
+        return [(each.name, text(each.value)) for each in assignments]
+
+    def loop_text(loop: Loop) -> _LoopText:
+        extra_rows = -(unit * (loop.first - loop.last) // LANES)
+        return _LoopText(extra_rows, lines(loop.temporaries, loop.first), lines(loop.stores, loop.first))
+
+    loops = [loop_text(loop) for loop in kernel.loops]
+    coefficients, uniform = lines(kernel.coefficients), lines(kernel.uniform)
+    every_line = coefficients + uniform + [line for loop in loops for line in loop.temporaries + loop.stores]
+    used = set(re.findall(r"\w+", " ".join(text for _, text in every_line)))
+    return _KernelText(
+        name=kernel.name,
+        scalars=[(name, place) for place, name in enumerate(program.scalars) if name in used],
+        inputs=[(name, place) for place, name in enumerate(kernel.inputs) if name in used],
+        outputs=[(name, name not in dict(uniform)) for name in kernel.outputs],
+        coefficients=coefficients,
+        uniform=uniform,
+        # A loop that is rounded up to whole rows may read one row past what was stored.
+        buffers=[(name, LANES * (_BLOCK_ROWS + loop.extra_rows + 1)) for loop in loops[:-1] for name, _ in loop.stores],
+        temporaries=list(dict.fromkeys(name for loop in loops for name, _ in loop.temporaries)),
+        loops=[loop for loop in loops if loop.stores],
+    )

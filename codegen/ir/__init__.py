@@ -1,0 +1,1 @@
+"""The stencil IR and its passes."""

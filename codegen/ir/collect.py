@@ -1,0 +1,165 @@
+"""Pass: flatten nested linear operators into stencils with whole-number weights."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from functools import lru_cache
+
+from conslaw.codegen.ir.nodes import (
+    ONE, Const, Node, Power, Product, Scalar, Sum, add, anchored, const, multiply, ordered, power, shifted, subtract, walk,
+)  # fmt: skip
+
+# A product of powers of values that are the same at every grid node.
+Scale = tuple[tuple[Node, Fraction], ...]
+Stencil = dict[Node, Fraction]
+Combination = dict[Scale, Stencil]
+
+
+def collect(expr: Node, *, fewest_operations: bool = False) -> Node:
+    """`fewest_operations` gives each term a single coefficient, at some cost in cancellation."""
+    combination = as_combination(expr)
+    return _merged(combination) if fewest_operations else from_combination(combination)
+
+
+def step_power(scale: Scale) -> Fraction:
+    return sum((e for base, e in scale if isinstance(base, Scalar) and base.is_step), Fraction(0))
+
+
+def scaled(left: Scale, right: Scale) -> Scale:
+    exponents = dict(left)
+    for base, exponent in right:
+        exponents[base] = exponents.get(base, 0) + exponent
+    return tuple((base, exponents[base]) for base in ordered(exponents) if exponents[base])
+
+
+def gathered(items: Iterable[tuple[Scale, Node, Fraction]]) -> Combination:
+    total: Combination = {}
+    for scale, term, weight in items:
+        stencil = total.setdefault(scale, {})
+        stencil[term] = stencil.get(term, 0) + weight
+    nonzero = {scale: {term: w for term, w in stencil.items() if w} for scale, stencil in total.items()}
+    return {scale: stencil for scale, stencil in nonzero.items() if stencil}
+
+
+def items_of(combination: Combination) -> list[tuple[Scale, Node, Fraction]]:
+    return [(scale, term, weight) for scale, stencil in combination.items() for term, weight in stencil.items()]
+
+
+def by_translation(stencil: Stencil) -> dict[Node, dict[int, Fraction]]:
+    """For each term up to translation, its weights by shift."""
+    classes: dict[Node, dict[int, Fraction]] = {}
+    for term, weight in stencil.items():
+        shape, start = anchored(term)
+        classes.setdefault(shape, {})[start] = weight
+    return classes
+
+
+@lru_cache(maxsize=1 << 14)
+def as_combination(expr: Node) -> Combination:
+    if isinstance(expr, Const):
+        return gathered([((), ONE, expr.value)])
+    if isinstance(expr, Sum):
+        if not expr.varies and not any(isinstance(inner, Scalar) and inner.is_step for inner in walk([expr])):
+            return _single(expr)  # nothing is gained by multiplying parameters out
+        return gathered(item for term in expr.terms for item in items_of(as_combination(term)))
+    if isinstance(expr, Product):
+        return _product(expr.factors)
+    if isinstance(expr, Power) and expr.exponent.denominator == 1:
+        scale, weight, core = _factored(expr.base)
+        if weight:
+            raised = tuple((base, e * expr.exponent) for base, e in scale)
+            return _times({raised: {ONE: weight ** int(expr.exponent)}}, _single(power(core, expr.exponent)))
+    return _single(expr.rebuilt([collect(operand) for operand in expr.operands]))
+
+
+def _single(term: Node) -> Combination:
+    if term.varies or term == ONE:
+        return {(): {term: Fraction(1)}}
+    base, exponent = (term.base, term.exponent) if isinstance(term, Power) else (term, Fraction(1))
+    return {((base, exponent),): {ONE: Fraction(1)}}
+
+
+def _times(left: Combination, right: Combination) -> Combination:
+    return gathered(
+        (scaled(s, t), multiply([a, b]), v * w) for s, a, v in items_of(left) for t, b, w in items_of(right)
+    )
+
+
+def _product(factors: tuple[Node, ...]) -> Combination:
+    """Constants distribute over a sum. Sums of grid values are not multiplied out."""
+    is_linear = sum(factor.varies for factor in factors) <= 1
+    result = _single(ONE)
+    for factor in factors:
+        if is_linear or not factor.varies:
+            result = _times(result, as_combination(factor))
+        else:
+            scale, weight, core = _factored(factor)
+            result = _times(result, {scale: {core: weight}})
+    return result
+
+
+def _factored(expr: Node) -> tuple[Scale, Fraction, Node]:
+    combination = as_combination(expr)
+    if len(combination) != 1:
+        return (), Fraction(bool(combination)), from_combination(combination)
+    ((scale, stencil),) = combination.items()
+    content = _content(stencil)
+    return scale, content, _stencil_sum(stencil, content, exact_differences=step_power(scale) < 0)
+
+
+def _content(stencil: Stencil) -> Fraction:
+    weights = stencil.values()
+    size = Fraction(math.gcd(*(w.numerator for w in weights)), math.lcm(*(w.denominator for w in weights)))
+    if max(map(abs, weights)) > size * 2**20:  # an irrational number's long approximation
+        size = Fraction(1)
+    return size if stencil[ordered(stencil)[-1]] > 0 else -size
+
+
+def _stencil_sum(stencil: Stencil, content: Fraction, exact_differences: bool) -> Node:
+    """Neighbours subtract without rounding, so a difference over a small step is built from those."""
+    by_weight: dict[Fraction, list[Node]] = {}
+    for shape, weights in by_translation(stencil).items():
+        terms = {shifted(shape, start): weights[start] / content for start in sorted(weights)}
+        if exact_differences and len(terms) > 2 and not sum(terms.values()):
+            middle = list(terms)[len(terms) // 2]
+            terms = {subtract(term, middle): weight for term, weight in terms.items() if term != middle}
+        for term, weight in terms.items():
+            by_weight.setdefault(abs(weight), []).append(term if weight > 0 else multiply([const(-1), term]))
+    unit = by_weight.pop(Fraction(1), [])
+    return add([*unit, *(multiply([const(size), add(terms)]) for size, terms in by_weight.items())])
+
+
+def _scale_node(scale: Scale) -> Node:
+    return multiply(power(base, exponent) for base, exponent in scale)
+
+
+def _separate(combination: Combination) -> list[Node]:
+    parts = []
+    for scale, stencil in combination.items():
+        content = _content(stencil)
+        total = _stencil_sum(stencil, content, exact_differences=step_power(scale) < 0)
+        parts.append(multiply([const(content), _scale_node(scale), total]))
+    return parts
+
+
+def _merged(combination: Combination) -> Node:
+    coefficients: dict[Node, list[Node]] = {}
+    for scale, term, weight in items_of(combination):
+        coefficients.setdefault(term, []).append(multiply([const(weight), _scale_node(scale)]))
+    terms: dict[Node, list[Node]] = {}
+    for term, parts in coefficients.items():
+        terms.setdefault(add(parts), []).append(term)
+    return add(multiply([coefficient, add(group)]) for coefficient, group in terms.items())
+
+
+def from_combination(combination: Combination) -> Node:
+    """Stencils over a higher power of a step stay apart: a rounded, merged weight would spoil their sum."""
+    top = min(max(map(step_power, combination), default=0), 0)
+    mild = {scale: stencil for scale, stencil in combination.items() if step_power(scale) >= top}
+    steep = {scale: stencil for scale, stencil in combination.items() if step_power(scale) < top}
+    distinct = len({term for stencil in mild.values() for term in stencil})
+    if sum(map(len, mild.values())) > distinct + 1:
+        return add([*_separate(steep), _merged(mild)])
+    return add(_separate(combination))

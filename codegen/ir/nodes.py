@@ -1,0 +1,233 @@
+"""The expression nodes of the stencil IR.
+
+Nodes are immutable and equal by structure. Sums and products keep their operands in an order that a
+translation does not change, so shifted copies of an expression have the same shape.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from typing import Any
+
+Offset = tuple[int, ...]
+node = dataclass(frozen=True, eq=False)
+
+
+@node
+class Node:
+    @property
+    def operands(self) -> tuple[Node, ...]:
+        return ()
+
+    def rebuilt(self, operands: list[Node]) -> Node:
+        return self
+
+    def _label(self) -> Any:
+        return ()
+
+    @cached_property
+    def key(self) -> tuple[Any, ...]:
+        return self.varies, type(self).__name__, self._label(), *(operand.key for operand in self.operands)
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((type(self), self._label(), self.operands))
+
+    @cached_property
+    def loads(self) -> frozenset[Load]:
+        return frozenset().union(*(operand.loads for operand in self.operands))
+
+    @property
+    def varies(self) -> bool:
+        """Whether the value differs from one grid node to the next."""
+        return bool(self.loads)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Node) and self._hash == other._hash and self.key == other.key)
+
+
+@node
+class Const(Node):
+    value: Fraction
+
+    def _label(self) -> Any:
+        return self.value
+
+
+@node
+class Scalar(Node):
+    """A named number: a step, a parameter, the time, or the result of an assignment."""
+
+    name: str
+    is_step: bool = False
+
+    def _label(self) -> Any:
+        return self.name
+
+
+@node
+class Load(Node):
+    """An array's element at an offset from the current grid node."""
+
+    array: str
+    offset: Offset
+
+    def _label(self) -> Any:
+        return self.array, self.offset
+
+    @cached_property
+    def loads(self) -> frozenset[Load]:
+        return frozenset([self])
+
+
+@node
+class Sum(Node):
+    terms: tuple[Node, ...]
+
+    @property
+    def operands(self) -> tuple[Node, ...]:
+        return self.terms
+
+    def rebuilt(self, operands: list[Node]) -> Node:
+        return add(operands)
+
+
+@node
+class Product(Node):
+    factors: tuple[Node, ...]
+
+    @property
+    def operands(self) -> tuple[Node, ...]:
+        return self.factors
+
+    def rebuilt(self, operands: list[Node]) -> Node:
+        return multiply(operands)
+
+
+@node
+class Power(Node):
+    base: Node
+    exponent: Fraction
+
+    @property
+    def operands(self) -> tuple[Node, ...]:
+        return (self.base,)
+
+    def rebuilt(self, operands: list[Node]) -> Node:
+        return power(operands[0], self.exponent)
+
+    def _label(self) -> Any:
+        return self.exponent
+
+
+@node
+class Call(Node):
+    """A function from `functions.py`. Conditions are functions too, with the values 0 and 1."""
+
+    function: str
+    arguments: tuple[Node, ...]
+
+    @property
+    def operands(self) -> tuple[Node, ...]:
+        return self.arguments
+
+    def rebuilt(self, operands: list[Node]) -> Node:
+        return Call(self.function, tuple(operands))
+
+    def _label(self) -> Any:
+        return self.function
+
+
+def const(value: int | Fraction) -> Const:
+    return Const(Fraction(value))
+
+
+ZERO, ONE = const(0), const(1)
+
+
+def ordered(nodes: Iterable[Node]) -> tuple[Node, ...]:
+    return tuple(sorted(nodes, key=lambda each: each.key))
+
+
+def add(terms: Iterable[Node]) -> Node:
+    """Nested sums stay nested: brackets decide what cancels exactly in floating point."""
+    terms = list(terms)
+    number = sum(term.value for term in terms if isinstance(term, Const))
+    rest = ordered([term for term in terms if not isinstance(term, Const)] + ([const(number)] if number else []))
+    return Sum(rest) if len(rest) > 1 else rest[0] if rest else ZERO
+
+
+def multiply(factors: Iterable[Node]) -> Node:
+    flat = [inner for factor in factors for inner in factors_of(factor)]
+    number = math.prod(factor.value for factor in flat if isinstance(factor, Const))
+    if number == 0:
+        return ZERO
+    rest = ordered([f for f in flat if not isinstance(f, Const)] + ([const(number)] if number != 1 else []))
+    return Product(rest) if len(rest) > 1 else rest[0] if rest else ONE
+
+
+def factors_of(expr: Node) -> tuple[Node, ...]:
+    return expr.factors if isinstance(expr, Product) else (expr,)
+
+
+def subtract(left: Node, right: Node) -> Node:
+    return add([left, multiply([const(-1), right])])
+
+
+def power(base: Node, exponent: int | Fraction) -> Node:
+    if exponent in (0, 1):
+        return base if exponent else ONE
+    if exponent.denominator == 1 and isinstance(base, Const) and base.value:
+        return const(base.value ** int(exponent))
+    if exponent.denominator == 1 and isinstance(base, Power):
+        return power(base.base, base.exponent * exponent)
+    return Power(base, Fraction(exponent))
+
+
+def walk(roots: Iterable[Node]) -> Iterator[Node]:
+    """Each distinct node once, operands first."""
+    seen: set[Node] = set()
+
+    def visit(expr: Node) -> Iterator[Node]:
+        if expr not in seen:
+            seen.add(expr)
+            for operand in expr.operands:
+                yield from visit(operand)
+            yield expr
+
+    for root in roots:
+        yield from visit(root)
+
+
+def rewriter(replace: Callable[[Node], Node | None]) -> Callable[[Node], Node]:
+    """A top-down rewrite. Where `replace` gives None, the operands are rewritten."""
+
+    @lru_cache(maxsize=None)
+    def rewrite(expr: Node) -> Node:
+        replaced = replace(expr)
+        return expr.rebuilt([rewrite(operand) for operand in expr.operands]) if replaced is None else replaced
+
+    return rewrite
+
+
+@lru_cache(maxsize=1 << 16)
+def shifted(expr: Node, by: int) -> Node:
+    """Translate along the last axis, the one that loops run over."""
+    if not by or not expr.varies:
+        return expr
+    if isinstance(expr, Load):
+        return Load(expr.array, (*expr.offset[:-1], expr.offset[-1] + by))
+    return expr.rebuilt([shifted(operand, by) for operand in expr.operands])
+
+
+def anchored(expr: Node) -> tuple[Node, int]:
+    """The translate of `expr` that starts at offset 0, and the shift that gives `expr` back."""
+    start = min((load.offset[-1] for load in expr.loads), default=0)
+    return shifted(expr, -start), start

@@ -1,0 +1,87 @@
+"""The statements of the stencil IR: what goes into the passes, and what comes out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from conslaw.codegen.ir.nodes import Load, Node, Scalar
+
+TIME = Scalar("t")
+
+
+@dataclass(frozen=True)
+class System:
+    """A lowered scheme.
+
+    A slot is one array per field: U and U_t, or the time levels of a fully discrete scheme.
+    """
+
+    fields: int
+    dimensions: int
+    parameters: int
+    slots: int
+    discrete_time: bool
+    equations: tuple[Node, ...]
+    densities: tuple[Node, ...]
+
+
+def field_array(slot: int, field: int) -> str:
+    return f"u{slot}_{field}"
+
+
+def coordinate_array(axis: int) -> str:
+    return f"x{axis}"
+
+
+def step(axis: int) -> Scalar:
+    """The step of a space axis; the time step follows them."""
+    return Scalar(f"h{axis}", is_step=True)
+
+
+def parameter(number: int) -> Scalar:
+    return Scalar(f"p{number}")
+
+
+def weight(number: int) -> Scalar:
+    return Scalar(f"w{number}")
+
+
+@dataclass(frozen=True)
+class Assignment:
+    name: str
+    value: Node
+
+
+@dataclass(frozen=True)
+class Loop:
+    """Runs over a block of nodes, from `first` nodes past its start to `last` nodes past its end."""
+
+    first: int
+    last: int
+    temporaries: tuple[Assignment, ...]
+    stores: tuple[Assignment, ...]
+
+    @property
+    def loads(self) -> frozenset[Load]:
+        return frozenset().union(*(each.value.loads for each in (*self.temporaries, *self.stores)))
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """All loops but the last fill buffers. A uniform output is the same at every node, and is stored once."""
+
+    name: str
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    coefficients: tuple[Assignment, ...]
+    uniform: tuple[Assignment, ...]
+    loops: tuple[Loop, ...]
+
+
+@dataclass(frozen=True)
+class Program:
+    """`scalars` names the numbers that every kernel receives, in order."""
+
+    dimensions: int
+    scalars: tuple[str, ...]
+    kernels: tuple[Kernel, ...]

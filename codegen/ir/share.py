@@ -1,0 +1,99 @@
+"""Pass: compute common subexpressions once, within a node and across neighbouring nodes."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+from conslaw.codegen.ir.functions import CONDITIONS, PARTIALS
+from conslaw.codegen.ir.nodes import (
+    Call, Const, Load, Node, Power, Product, Scalar, anchored, const, rewriter, walk,
+)  # fmt: skip
+from conslaw.codegen.ir.program import Assignment, Loop
+
+# In vector operations. A buffer costs a store and the running of one more loop.
+_BUFFER_COST = 4
+_DIVISION_COST = 6
+_LIBRARY_CALL_COST = 40
+
+
+def share(stores: Sequence[Assignment]) -> list[Loop]:
+    """Loops that fill buffers, innermost first, and then one that makes the stores."""
+    values = [store.value for store in stores]
+    buffers: list[str] = []
+    while shape := _worth_a_buffer(values):
+        buffers.append(f"f{len(buffers)}")
+        values = [*map(_reading_from(buffers[-1], shape), values), shape]
+
+    final = [Assignment(store.name, value) for store, value in zip(stores, values, strict=False)]
+    pending = dict(zip(buffers, values[len(stores) :], strict=True))
+    loops = [_loop(0, 0, final)]
+    while pending:
+        unread = [name for name in pending if not any(load.array == name for v in pending.values() for load in v.loads)]
+        spans: dict[tuple[int, int], list[Assignment]] = {}
+        for name in unread:
+            spans.setdefault(_span_read(name, loops), []).append(Assignment(name, pending.pop(name)))
+        loops[:0] = [_loop(first, last, group) for (first, last), group in spans.items()]
+    return loops
+
+
+def cost(expr: Node) -> int:
+    """The operations in an expression, leaving out changes of sign."""
+
+    def own(inner: Node) -> int:
+        if isinstance(inner, Power):
+            return 1 if inner.exponent in (2, 3, 4) else _DIVISION_COST
+        if isinstance(inner, Call):
+            return _LIBRARY_CALL_COST if inner.function in PARTIALS.keys() - {"fabs", "sign"} else 1
+        return max(len([operand for operand in inner.operands if operand != const(-1)]) - 1, 0)
+
+    return sum(map(own, walk([expr])))
+
+
+def _is_value(expr: Node) -> bool:
+    is_condition = isinstance(expr, Call) and expr.function in CONDITIONS
+    is_negation = isinstance(expr, Product) and expr.factors[0] == const(-1) and len(expr.factors) == 2
+    return not (isinstance(expr, Const | Scalar | Load) or is_condition or is_negation)
+
+
+def _worth_a_buffer(values: Sequence[Node]) -> Node | None:
+    starts: dict[Node, set[int]] = {}
+    for expr in walk(values):
+        if expr.varies and _is_value(expr):
+            shape, start = anchored(expr)
+            starts.setdefault(shape, set()).add(start)
+    savings = {shape: cost(shape) * (len(at) - 1) for shape, at in starts.items() if len(at) > 1}
+    return max((shape for shape, saved in savings.items() if saved > _BUFFER_COST), key=cost, default=None)
+
+
+def _reading_from(buffer: str, shape: Node) -> Callable[[Node], Node]:
+    outer = (0,) * (len(next(iter(shape.loads)).offset) - 1)
+
+    def replace(expr: Node) -> Node | None:
+        found, start = anchored(expr)
+        return Load(buffer, (*outer, start)) if found == shape else None
+
+    return rewriter(replace)
+
+
+def _span_read(buffer: str, loops: Sequence[Loop]) -> tuple[int, int]:
+    reads = [(loop, load.offset[-1]) for loop in loops for load in loop.loads if load.array == buffer]
+    return min(loop.first + k for loop, k in reads), max(loop.last + k for loop, k in reads)
+
+
+def _loop(first: int, last: int, stores: Sequence[Assignment]) -> Loop:
+    temporaries, values = name_repeats([store.value for store in stores], "e")
+    return Loop(first, last, temporaries, tuple(Assignment(s.name, v) for s, v in zip(stores, values, strict=True)))
+
+
+def name_repeats(values: Sequence[Node], prefix: str) -> tuple[tuple[Assignment, ...], list[Node]]:
+    """An assignment for each subexpression that is used twice, and the values in terms of those."""
+    uses = Counter([*values, *(operand for expr in walk(values) for operand in expr.operands)])
+    assignments: list[Assignment] = []
+    rewritten: dict[Node, Node] = {}
+    for expr in walk(values):
+        rewritten[expr] = expr.rebuilt([rewritten[operand] for operand in expr.operands])
+        if uses[expr] > 1 and _is_value(expr):
+            assignments.append(Assignment(f"{prefix}{len(assignments)}", rewritten[expr]))
+            rewritten[expr] = Scalar(assignments[-1].name)
+    return tuple(assignments), [rewritten[value] for value in values]

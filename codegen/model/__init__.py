@@ -1,0 +1,1 @@
+"""PDEs, schemes and their certificates."""

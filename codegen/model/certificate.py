@@ -1,0 +1,104 @@
+"""What is proved of a scheme."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy as sp
+
+from conslaw.codegen.algebra.differences import arranged
+from conslaw.codegen.algebra.divergence import Split, split
+from conslaw.codegen.algebra.form import Form
+from conslaw.codegen.algebra.frame import Frame
+from conslaw.codegen.algebra.order import accuracy
+from conslaw.codegen.model import reading
+from conslaw.codegen.model.integrators import Keeping, default_method, keeping
+
+
+@dataclass(frozen=True, repr=False)
+class LawProof:
+    """characteristic · equations = D_t density + Div fluxes + remainder, exactly."""
+
+    _frame: Frame
+    _equations: tuple[Form, ...]
+    _characteristic: tuple[Form, ...]
+    _split: Split
+
+    @property
+    def holds(self) -> bool | None:
+        """True if proved, False if refuted, None if it could not be decided."""
+        return self._split.holds
+
+    @cached_property
+    def density(self) -> sp.Expr:
+        return arranged(self._frame, self._split.density)
+
+    @cached_property
+    def fluxes(self) -> tuple[sp.Expr, ...]:
+        """One per space variable."""
+        return tuple(map(self._frame.write, self._split.fluxes))
+
+    @cached_property
+    def remainder(self) -> sp.Expr:
+        return self._frame.write(self._split.remainder)
+
+    @property
+    def kind(self) -> str:
+        """What the density is: "linear", "quadratic", "hamiltonian" or "other"."""
+        return self._keeping.kind
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The time integrators that keep the law."""
+        return self._keeping.methods if self.holds else ()
+
+    @cached_property
+    def _keeping(self) -> Keeping:
+        return keeping(self._frame, self._equations, self._characteristic, self._split.density)
+
+    def __repr__(self) -> str:
+        if not self.holds:
+            verdict = "false" if self.holds is False else "undecided"
+            return f"{verdict}; the remainder is {reading.abridged(self.remainder)}"
+        kept = (
+            f"; kept by {', '.join(self.methods) or 'no method'}"
+            if self._frame.time not in self._frame.discrete
+            else ""
+        )
+        return f"holds; {self.kind} density {reading.abridged(self.density)}{kept}"
+
+
+@dataclass(frozen=True, repr=False)
+class Certificate:
+    """`order` is 0 for a scheme of another PDE; `truncation_error` is then the difference between the two."""
+
+    order: int
+    truncation_error: tuple[sp.Expr, ...]
+    laws: Mapping[str, LawProof]
+    _discrete_time: bool
+
+    @property
+    def method(self) -> str | None:
+        """The default time integrator, or None if time is already discrete."""
+        if self._discrete_time:
+            return None
+        return default_method(self.order, [proof.methods for proof in self.laws.values()])
+
+    def __repr__(self) -> str:
+        errors = ", ".join(map(reading.abridged, self.truncation_error))
+        head = f"order {self.order}" if self.order else f"order 0: the scheme differs from the PDE by {errors}"
+        return "\n".join([head, *(f"{name}: {proof}" for name, proof in self.laws.items())])
+
+
+def certify(
+    frame: Frame, equations: tuple[Form, ...], laws: Mapping[str, tuple[Form, ...]], pde: Sequence[Form]
+) -> Certificate:
+    proofs = {}
+    for name, characteristic in laws.items():
+        product = Form.sum(equation * q for equation, q in zip(equations, characteristic, strict=True))
+        proofs[name] = LawProof(frame, equations, characteristic, split(frame, product))
+    found = accuracy(frame, equations, pde)
+    errors = tuple(map(frame.discretized(()).write, found.errors))
+    return Certificate(found.order, errors, proofs, frame.time in frame.discrete)

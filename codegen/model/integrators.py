@@ -1,0 +1,101 @@
+"""Which time integrator keeps which semidiscrete law (Theorems 2 and 3 of the paper)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from conslaw.codegen.algebra.atoms import Jet, jet
+from conslaw.codegen.algebra.divergence import is_divergence
+from conslaw.codegen.algebra.form import Form, Monomial, degree_in, is_jet, jets_of
+from conslaw.codegen.algebra.frame import Frame
+from conslaw.runtime.methods import METHODS, Family, Method
+
+_OTHER_TIME = sp.Dummy("t", real=True)
+
+
+@dataclass(frozen=True)
+class Keeping:
+    kind: str
+    methods: tuple[str, ...]
+
+
+def keeping(frame: Frame, equations: Sequence[Form], characteristic: Sequence[Form], density: Form) -> Keeping:
+    time = frame.coordinate(frame.time)
+    kind = {0: "linear", 1: "linear", 2: "quadratic", None: "other"}.get(density.degree(), "other")
+    if frame.time in frame.discrete or density.degree(time.__eq__) is None or _has_rates(frame, density):
+        return Keeping(kind, ())
+    averaged = _averaging_keeps(frame, equations, characteristic)
+    autonomous = not any(time in form.symbols() for form in (density, *characteristic))
+
+    def keeps(method: Method) -> bool:
+        if method.family is Family.GAUSS:
+            return all(_gauss_integrates(monomial, time, method.stages) for monomial in density.terms)
+        if method.family is Family.AVF4:
+            return averaged and autonomous and has_constant_mass(frame, equations)
+        return averaged
+
+    kind = "hamiltonian" if kind == "other" and averaged else kind
+    return Keeping(kind, tuple(name for name, method in METHODS.items() if keeps(method)))
+
+
+def default_method(order: int, kept_by: Sequence[Sequence[str]]) -> str:
+    """Of the methods that match the order, the one that keeps most laws, earlier ones first."""
+    orders = sorted({method.order for method in METHODS.values()})
+    matching = next((p for p in orders if p >= order), orders[-1])
+
+    def merit(name: str) -> tuple[int, list[bool]]:
+        kept = [name in methods for methods in kept_by]
+        return sum(kept), kept
+
+    return max((name for name, method in METHODS.items() if method.order == matching), key=merit)
+
+
+def has_constant_mass(frame: Frame, equations: Sequence[Form]) -> bool:
+    """Whether the equations are M U_t = g(U, t), with M free of U and t."""
+    return not any(_has_rates(frame, _varying_part(frame, equation)) for equation in equations)
+
+
+def _gauss_integrates(monomial: Monomial, time: sp.Symbol, stages: int) -> bool:
+    """Theorem 2: along the collocation polynomial, Gauss quadrature is exact for the term's rate of change."""
+    in_fields, in_time = degree_in(monomial, is_jet), degree_in(monomial, time.__eq__)
+    return in_fields is not None and in_time is not None and stages * in_fields + in_time <= 2 * stages
+
+
+def _averaging_keeps(frame: Frame, equations: Sequence[Form], characteristic: Sequence[Form]) -> bool:
+    """Theorem 3, with no need to invert the mass operator or to know the skew operator.
+
+    AVF and HBVM project g on polynomials in time. The law then changes by a symmetric combination of
+    Q(U)·g(U′) over pairs of quadrature nodes, so it is kept if Q(U)·g(U′) + Q(U′)·g(U) is a divergence.
+    """
+    weights = [_varying_part(frame, q) for q in characteristic]
+    pairs = [(q, _varying_part(frame, a)) for q, a in zip(weights, equations, strict=True) if q]
+    if any(_has_rates(frame, form) for pair in pairs for form in pair):
+        return False
+    return is_divergence(frame, Form.sum(q * _copy(frame, g) + _copy(frame, q) * g for q, g in pairs))
+
+
+def _varying_part(frame: Frame, form: Form) -> Form:
+    """Without the terms that a projection leaves as they are: constants, and constants times U_t."""
+    time = frame.coordinate(frame.time)
+
+    def varies(monomial: Monomial) -> bool:
+        degree = degree_in(monomial, lambda symbol: is_jet(symbol) or symbol == time)
+        is_rate = degree == 1 and any(variable.index[frame.time] == 1 for variable in jets_of(monomial))
+        return degree != 0 and not is_rate
+
+    return form.where(varies)
+
+
+def _has_rates(frame: Frame, form: Form) -> bool:
+    return any(variable.index[frame.time] for variable in form.jets())
+
+
+def _copy(frame: Frame, form: Form) -> Form:
+    def other(variable: Jet) -> Form:
+        return Form.atom(jet(variable.field + len(frame.fields), variable.index))
+
+    values = {variable: other(variable) for variable in form.jets()}
+    return form.substitute({**values, frame.coordinate(frame.time): Form.atom(_OTHER_TIME)})

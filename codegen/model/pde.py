@@ -1,0 +1,143 @@
+"""A PDE and its conservation laws."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from conslaw.codegen.algebra.divergence import Split, split
+from conslaw.codegen.algebra.form import Form
+from conslaw.codegen.algebra.frame import Frame
+from conslaw.codegen.algebra.grid_functions import Axis, GridFunction
+from conslaw.codegen.model import reading
+from conslaw.runtime.errors import InputError, NotConserved, unknown_name
+
+
+@dataclass(frozen=True)
+class Law:
+    """A conservation law of a PDE: characteristic · equations = D_t density + Div fluxes."""
+
+    characteristic: sp.Expr | tuple[sp.Expr, ...]
+    density: sp.Expr
+    fluxes: tuple[sp.Expr, ...]
+
+
+class PDE:
+    """A PDE or a system of them, each expression equal to zero.
+
+    `laws` maps names to characteristics, and each is proved here. `fields` defaults to the unknown
+    functions sorted by name. Their other arguments are the space variables; other symbols are coefficients.
+    """
+
+    def __init__(
+        self,
+        equations: Any,
+        *,
+        time: sp.Symbol,
+        laws: Mapping[str, Any] | None = None,
+        fields: Sequence[Any] | None = None,
+        name: str | None = None,
+    ) -> None:
+        if not isinstance(time, sp.Symbol):
+            raise InputError(f"`time` must be the sympy symbol for time, not {time!r}.")
+        self.name = name
+        self.time = time
+        self.equations = reading.expressions(equations, "An equation")
+        self.fields = _fields(self.equations, fields, time)
+        self.space: tuple[sp.Symbol, ...] = tuple(v for v in self.fields[0].args if v != time)
+        self._frame = Frame(self.fields, (*self.space, time))
+        self.coefficients = reading.constants(self.equations, self._frame.variables)
+        self._forms = tuple(map(self._frame.read, self.equations))
+        self._check_counts()
+        self._characteristics = reading.characteristics(laws, len(self.equations))
+        reading.constants([*self.equations, *sum(self._characteristics.values(), ())], self._frame.variables)
+        self._splits = {law: self._proved(law, q) for law, q in self._characteristics.items()}
+        self._laws = {law: self._law(q, self._splits[law]) for law, q in self._characteristics.items()}
+
+    @property
+    def laws(self) -> Mapping[str, Law]:
+        return MappingProxyType(self._laws)
+
+    def grid_functions(self, *, discrete_time: bool = False) -> tuple[GridFunction, ...]:
+        """One per field. With `discrete_time`, a last index counts time levels."""
+        return self._grid(discrete_time).grid_functions()
+
+    def axes(self, *, discrete_time: bool = False) -> tuple[Axis, ...]:
+        """The step and operators of each space variable and, with `discrete_time`, of time last."""
+        return self._grid(discrete_time).operators()
+
+    def __repr__(self) -> str:
+        equations = ", ".join(f"{equation} = 0" for equation in self.equations)
+        return f"<PDE {self.name + ': ' if self.name else ''}{equations}>"
+
+    def _grid(self, discrete_time: bool) -> Frame:
+        return self._frame.discretized(self._frame.axes if discrete_time else self._frame.space)
+
+    def _check_counts(self) -> None:
+        if len(self.equations) != len(self.fields):
+            raise InputError(
+                f"There are {len(self.equations)} equation(s) for {len(self.fields)} field(s) "
+                f"({', '.join(map(str, self.fields))}). Give one equation per field, and write a known "
+                "function out as an expression."
+            )
+        for number, form in enumerate(self._forms):
+            if not form.jets():
+                raise InputError(f"The equation {self.equations[number]} = 0 holds no field.")
+
+    def _split(self, characteristic: Sequence[sp.Expr]) -> Split:
+        pairs = zip(self._forms, characteristic, strict=True)
+        return split(self._frame, Form.sum(equation * self._frame.read(q) for equation, q in pairs))
+
+    def _proved(self, name: str, characteristic: tuple[sp.Expr, ...]) -> Split:
+        result = self._split(characteristic)
+        if not result.holds:
+            verdict = "is not" if result.holds is False else "could not be proved to be"
+            raise NotConserved(
+                f"{reading.as_given(characteristic)} {verdict} the characteristic of a conservation law "
+                f"({name!r}). Times the equations it leaves {reading.abridged(self._frame.write(result.remainder))} "
+                "beside a divergence."
+            )
+        return result
+
+    def _law(self, characteristic: tuple[sp.Expr, ...], result: Split) -> Law:
+        write = self._frame.write
+        return Law(reading.as_given(characteristic), write(result.density), tuple(map(write, result.fluxes)))
+
+    def _subs(self, values: Mapping[sp.Symbol, sp.Expr]) -> PDE:
+        if not values.keys() & set(self.coefficients):
+            return self
+        laws = {name: [q.xreplace(values) for q in components] for name, components in self._characteristics.items()}
+        equations = [equation.xreplace(values) for equation in self.equations]
+        return PDE(equations, time=self.time, laws=laws, fields=self.fields, name=self.name)
+
+
+def _fields(equations: Sequence[sp.Expr], given: Any, time: sp.Symbol) -> tuple[AppliedUndef, ...]:
+    functions = sorted({f for equation in equations for f in equation.atoms(AppliedUndef)}, key=sp.default_sort_key)
+    for function in functions:
+        if not all(argument.is_Symbol for argument in function.args):
+            raise InputError(
+                f"{function} is an undefined function of something other than the variables. "
+                "Write it out, as in u**2 or sin(u), with symbols for the constants that you want to set later."
+            )
+    named = {function.name: function for function in functions}
+    if given is None:
+        fields = [named[name] for name in sorted(named) if time in named[name].args]
+    else:
+        names = [getattr(field, "name", field) for field in (given if isinstance(given, list | tuple) else [given])]
+        if missing := [name for name in names if name not in named]:
+            raise unknown_name("field", missing[0], named)
+        fields = [named[name] for name in dict.fromkeys(names)]
+    if not fields:
+        raise InputError(f"The equations hold no unknown function of {time}, such as sympy.Function('u')(x, {time}).")
+    variables = fields[0].args
+    for field in fields:
+        if time not in field.args or sorted(map(str, field.args)) != sorted(map(str, set(variables))):
+            raise InputError(f"Every field must take {time} and the same space variables, once each: see {field}.")
+    if len(variables) < 2:
+        raise InputError(f"{fields[0]} has no space variable.")
+    return tuple(fields)

@@ -1,0 +1,62 @@
+"""Checks that a PDE and a scheme share as they read their arguments."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import sympy as sp
+
+from conslaw.codegen.algebra.atoms import Step
+from conslaw.codegen.algebra.exact import exact_expression
+from conslaw.runtime.errors import InputError
+
+
+def expressions(given: Any, what: str) -> tuple[sp.Expr, ...]:
+    """One expression or a sequence of them, as a tuple."""
+    is_sequence = isinstance(given, Iterable | sp.MatrixBase) and not isinstance(given, str | Mapping)
+    return tuple(exact_expression(item, what) for item in (list(given) if is_sequence else [given]))
+
+
+def by_name(given: Any, what: str) -> dict[str, Any]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+        raise InputError(f"`{what}` must be a dict whose keys are names, not {given!r}.")
+    return dict(given)
+
+
+def characteristics(laws: Any, count: int) -> dict[str, tuple[sp.Expr, ...]]:
+    read = {name: expressions(q, f"The characteristic of {name!r}") for name, q in by_name(laws, "laws").items()}
+    for name, components in read.items():
+        if len(components) != count:
+            raise InputError(
+                f"The characteristic of {name!r} has {len(components)} component(s), "
+                f"but needs one for each of the {count} equation(s)."
+            )
+    return read
+
+
+def as_given(components: tuple[sp.Expr, ...]) -> sp.Expr | tuple[sp.Expr, ...]:
+    """A characteristic the way users write it: a tuple for a system only."""
+    return components[0] if len(components) == 1 else components
+
+
+def constants(exprs: Iterable[sp.Expr], variables: Iterable[sp.Symbol]) -> tuple[sp.Symbol, ...]:
+    """The symbols other than variables and steps, by name. Run time knows them by name alone."""
+    symbols = {s for expr in exprs for s in expr.free_symbols if not isinstance(s, Step)}
+    seen: dict[str, sp.Symbol] = {}
+    for symbol in (*variables, *sorted(symbols, key=sp.default_sort_key)):
+        if not isinstance(symbol, sp.Symbol):
+            raise InputError(f"{symbol} is not a plain symbol. Use `sympy.Symbol` for constants.")
+        if seen.setdefault(symbol.name, symbol) != symbol:
+            raise InputError(
+                f"Two different symbols are named {symbol.name!r}; they may differ in their assumptions. "
+                "Create it once and use that one throughout."
+            )
+    return tuple(sorted(symbols - set(variables), key=lambda symbol: symbol.name))
+
+
+def abridged(expr: object, length: int = 300) -> str:
+    text = str(expr)
+    return text if len(text) <= length else text[:length] + " ..."

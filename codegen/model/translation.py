@@ -1,0 +1,135 @@
+"""What the compiler takes from a scheme: its IR, its manifest and its identity."""
+
+from __future__ import annotations
+
+import sympy as sp
+
+from conslaw.codegen.algebra.atoms import Step
+from conslaw.codegen.algebra.centred import centred
+from conslaw.codegen.algebra.differences import arranged
+from conslaw.codegen.algebra.form import Form, is_jet
+from conslaw.codegen.algebra.grid_functions import GridValue
+from conslaw.codegen.ir import program
+from conslaw.codegen.ir.lower import lowering
+from conslaw.codegen.ir.nodes import Load, Node
+from conslaw.codegen.model.integrators import has_constant_mass
+from conslaw.codegen.model.reading import abridged
+from conslaw.codegen.model.scheme import Scheme
+from conslaw.runtime.errors import InputError, NotConserved
+from conslaw.runtime.manifest import Entry, Invariant, Manifest, Parameter
+
+
+def require_proof(scheme: Scheme) -> None:
+    certificate = scheme.verify()
+    for name, proof in certificate.laws.items():
+        if not proof.holds:
+            verdict = "does not keep" if proof.holds is False else "could not be proved to keep"
+            raise NotConserved(
+                f"The scheme {verdict} the law {name!r}: the characteristic times the equations leaves "
+                f"{abridged(proof.remainder)} beside a divergence. Correct the scheme, or drop the law from `laws`."
+            )
+    if certificate.order == 0:
+        free = {s.name for error in certificate.truncation_error for s in error.free_symbols if s in scheme.parameters}
+        hint = (
+            f" A parameter that must vanish with the step needs it as a factor, as in {min(free)}*h**2." if free else ""
+        )
+        raise InputError(
+            "The scheme does not approximate the PDE: as the steps shrink, the two differ by "
+            f"{', '.join(map(abridged, certificate.truncation_error))}.{hint}"
+        )
+
+
+def identity(scheme: Scheme, name: str) -> str:
+    """Text that differs whenever the generated code or the manifest could."""
+    pde = scheme.pde
+    parts = (pde.equations, pde.fields, pde.time, list(pde._characteristics.items()), scheme.equations)
+    own = (list(scheme._characteristics.items()), list(scheme._densities.items()), list(scheme._defaults.items()))
+    return str(sp.srepr((sp.__version__, name, *parts, *own), order="none"))
+
+
+def tracked_densities(scheme: Scheme) -> dict[str, Form]:
+    """The PDE's laws and then the scheme's own, each with the best density that the state determines."""
+    frame, proofs = scheme._frame, scheme.verify().laws
+    known = {name: proof._split.density for name, proof in proofs.items()} | scheme._density_forms
+    densities = {
+        name: known[name] if name in known else centred(frame, split.density)
+        for name, split in scheme.pde._splits.items()
+    } | known
+    return {name: form for name, form in densities.items() if not any(v.index[frame.time] for v in form.jets())}
+
+
+def lower(scheme: Scheme) -> program.System:
+    frame = scheme._frame
+    if frame.time != 1 or frame.time in frame.discrete:
+        raise InputError("Only semidiscrete schemes in one space variable can be compiled. Others can be verified.")
+    symbols: dict[sp.Basic, Node] = {frame.variables[-1]: program.TIME}
+    for axis in frame.space:
+        symbols[frame.variables[axis]] = Load(program.coordinate_array(axis), frame.origin[:-1])
+        symbols[frame.step(axis)] = program.step(axis)
+    symbols |= {symbol: program.parameter(number) for number, symbol in enumerate(_constants(scheme))}
+
+    def leaf(expr: sp.Basic) -> Node | None:
+        if isinstance(expr, Step) and expr not in symbols:
+            raise InputError(f"The step {expr} does not belong to this scheme's grid.")
+        if isinstance(expr, sp.Derivative) and not isinstance(expr.expr, GridValue):
+            return translate(frame.write(frame.read(expr)))
+        if isinstance(expr, GridValue | sp.Derivative):
+            (variable,) = frame.read(expr).jets()
+            return Load(program.field_array(variable.index[-1], variable.field), variable.index[:-1])
+        return symbols.get(expr)
+
+    translate = lowering(leaf)
+    return program.System(
+        fields=len(frame.fields),
+        dimensions=frame.time,
+        parameters=len(_constants(scheme)),
+        slots=2,
+        discrete_time=False,
+        equations=tuple(map(translate, scheme.equations)),
+        densities=tuple(translate(arranged(frame, form)) for form in tracked_densities(scheme).values()),
+    )
+
+
+def describe(scheme: Scheme, name: str, system: program.System, entries: tuple[Entry, ...]) -> Manifest:
+    frame, certificate = scheme._frame, scheme.verify()
+    densities = tracked_densities(scheme)
+    loads = {load for expr in (*system.equations, *system.densities) for load in expr.loads}
+    offsets = list(zip(*(load.offset for expr in system.equations for load in expr.loads), strict=True))
+    coordinates = {program.coordinate_array(axis) for axis in frame.space}
+    return Manifest(
+        name=name,
+        formula=tuple(map(str, scheme.equations)),
+        fields=frame.field_names,
+        space=tuple(variable.name for variable in scheme.pde.space),
+        parameters=tuple(Parameter(symbol.name, scheme._defaults.get(symbol)) for symbol in _constants(scheme)),
+        invariants=tuple(
+            Invariant(law, True, certificate.laws[law].methods)
+            if law in certificate.laws
+            else Invariant(law, False, ())
+            for law in densities
+        ),
+        entries=entries,
+        stencil=tuple((min(along), max(along)) for along in offsets),
+        reach=tuple(max(abs(load.offset[axis]) for load in loads) for axis in frame.space),
+        order=certificate.order,
+        method=certificate.method,
+        degree=_degree_in_time(scheme, [densities[law] for law in certificate.laws if law in densities]),
+        constant_mass=has_constant_mass(frame, scheme._forms),
+        uses_coordinates=any(load.array in coordinates for load in loads),
+    )
+
+
+def _constants(scheme: Scheme) -> tuple[sp.Symbol, ...]:
+    return (*scheme.pde.coefficients, *scheme.parameters)
+
+
+def _degree_in_time(scheme: Scheme, densities: list[Form]) -> int | None:
+    """The degree of the densities, and of the equations times a test function."""
+    time = scheme._frame.coordinate(scheme._frame.time)
+
+    def degree(form: Form, extra: int) -> int | None:
+        found = form.degree(lambda symbol: is_jet(symbol) or symbol == time)
+        return None if found is None else found + extra
+
+    degrees = [degree(form, 1) for form in scheme._forms] + [degree(form, 0) for form in densities]
+    return None if None in degrees else max(filter(None, degrees))

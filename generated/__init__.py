@@ -1,0 +1,1 @@
+"""The shipped schemes, written here by the build."""

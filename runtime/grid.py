@@ -1,0 +1,87 @@
+"""Uniform grids."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conslaw.runtime.errors import InputError
+
+
+def real_number(value: Any, what: str) -> float:
+    try:
+        if not isinstance(value, str | bytes | bool | complex) and math.isfinite(number := float(value)):
+            return number
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{what} must be a finite real number, not {value!r}.")
+
+
+@dataclass(frozen=True)
+class Periodic:
+    """n nodes a + i(b − a)/n. The point b is a again, so it is not a node."""
+
+    a: float
+    b: float
+    n: int
+
+    def __post_init__(self) -> None:
+        a, b = real_number(self.a, "The start of an axis"), real_number(self.b, "The end of an axis")
+        if not a < b:
+            raise InputError(f"An axis must end after it starts, but runs from {a} to {b}.")
+        if isinstance(self.n, bool) or not isinstance(self.n, numbers.Real) or self.n % 1 != 0 or self.n < 1:
+            raise InputError(f"The number of nodes must be a positive whole number, not {self.n!r}.")
+        for name, value in (("a", a), ("b", b), ("n", int(self.n))):
+            object.__setattr__(self, name, value)
+
+    @property
+    def step(self) -> float:
+        return (self.b - self.a) / self.n
+
+    def _nodes(self) -> NDArray[np.float64]:
+        return self.a + np.arange(self.n) * self.step
+
+
+class Grid:
+    """One axis per space variable, by its name: `Grid(x=Periodic(0, 1, 64))`."""
+
+    def __init__(self, /, **axes: Periodic) -> None:
+        if not axes:
+            raise InputError("A grid needs an axis, as in Grid(x=Periodic(0, 1, 64)).")
+        for name, axis in axes.items():
+            if not isinstance(axis, Periodic):
+                raise InputError(f"The axis {name} must be a Periodic(a, b, n), not {axis!r}.")
+        self._axes = axes
+
+    @property
+    def axes(self) -> Mapping[str, Periodic]:
+        return MappingProxyType(self._axes)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.n for axis in self._axes.values())
+
+    @property
+    def coords(self) -> dict[str, NDArray[np.float64]]:
+        """The nodes of each axis."""
+        return {name: axis._nodes() for name, axis in self._axes.items()}
+
+    def mesh(self) -> tuple[NDArray[np.float64], ...]:
+        """The coordinates as arrays that broadcast to the grid's shape."""
+        return tuple(np.meshgrid(*self.coords.values(), indexing="ij", sparse=True))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Grid) and list(self._axes.items()) == list(other._axes.items())
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._axes.items()))
+
+    def __repr__(self) -> str:
+        return f"Grid({', '.join(f'{name}={axis}' for name, axis in self._axes.items())})"

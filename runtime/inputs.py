@@ -1,0 +1,133 @@
+"""Check the arguments of a run against the scheme, before any long work."""
+
+from __future__ import annotations
+
+import numbers
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from conslaw.runtime.errors import ConslawWarning, InputError, unknown_name
+from conslaw.runtime.grid import Grid, real_number
+from conslaw.runtime.layout import Array
+from conslaw.runtime.manifest import Manifest
+from conslaw.runtime.methods import METHODS, Family
+
+
+def real_array(value: Any, what: str) -> Array:
+    if np.ma.is_masked(value):
+        raise InputError(f"{what} has masked values. Fill them first.")
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "c":
+            raise InputError(f"{what} is complex. Fields are real: give the real and imaginary parts as two fields.")
+        if array.dtype.kind not in "biufO":
+            raise TypeError
+        real = array.astype(np.float64, copy=False)
+    except InputError:
+        raise
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{what} must be real numbers, not {_glimpse(value)}.") from None
+    if not np.isfinite(real).all():
+        where = tuple(np.argwhere(~np.isfinite(np.atleast_1d(real)))[0].tolist())
+        raise InputError(f"{what} holds NaN or infinity, first at index {where if len(where) > 1 else where[0]}.")
+    return real
+
+
+def _glimpse(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else text[:60] + "..."
+
+
+def checked_grid(manifest: Manifest, grid: Any) -> Grid:
+    """The grid with its axes in the PDE's order."""
+    if not isinstance(grid, Grid):
+        raise InputError(
+            f"`grid` must be a Grid, such as Grid({manifest.space[0]}=Periodic(0, 1, 64)), not {_glimpse(grid)}."
+        )
+    if set(grid.axes) != set(manifest.space):
+        raise InputError(
+            f"The grid has the axes {', '.join(grid.axes)}, but {manifest.name} needs {', '.join(manifest.space)}."
+        )
+    for name, (least, greatest) in zip(manifest.space, manifest.stencil, strict=True):
+        if grid.axes[name].n <= greatest - least:
+            raise InputError(
+                f"The axis {name} has {grid.axes[name].n} node(s), fewer than the {greatest - least + 1} "
+                f"that the stencil of {manifest.name} spans."
+            )
+    return Grid(**{name: grid.axes[name] for name in manifest.space})
+
+
+def by_field(manifest: Manifest, given: Any, what: str) -> list[Any]:
+    if not isinstance(given, Mapping):
+        example = ", ".join(f"{name!r}: ..." for name in manifest.fields)
+        raise InputError(f"`{what}` must be a dict from field names to values: {{{example}}}.")
+    for name in given:
+        if name not in manifest.fields:
+            raise unknown_name(f"field in `{what}`:", name, manifest.fields)
+    if missing := [name for name in manifest.fields if name not in given]:
+        raise InputError(f"`{what}` lacks the field {missing[0]!r}. It needs {', '.join(manifest.fields)}.")
+    return [given[name] for name in manifest.fields]
+
+
+def field_values(manifest: Manifest, grid: Grid, given: Any, what: str) -> Array:
+    """[field, *grid.shape], always a fresh array."""
+    state = np.empty((len(manifest.fields), *grid.shape))
+    for name, value, out in zip(manifest.fields, by_field(manifest, given, what), state, strict=True):
+        label = f"`{what}[{name!r}]`"
+        values = real_array(value(*grid.mesh()) if callable(value) else value, label)
+        broadcasts = values.ndim == out.ndim > 1 and all(
+            k in (1, n) for k, n in zip(values.shape, out.shape, strict=True)
+        )
+        if values.shape not in ((), grid.shape) and not broadcasts:
+            raise InputError(
+                f"{label} has shape {values.shape}, but the grid has {grid.shape}.{_hint(values.shape, grid)}"
+            )
+        out[...] = values
+    return state
+
+
+def _hint(shape: tuple[int, ...], grid: Grid) -> str:
+    if len(shape) == len(grid.shape) and all(k - n in (0, 1) for k, n in zip(shape, grid.shape, strict=True)):
+        return " On a periodic axis the end point repeats the start and is not a node: drop the last sample."
+    return ""
+
+
+def parameter_values(manifest: Manifest, params: Any) -> dict[str, float]:
+    if not isinstance(params, Mapping | None):
+        raise InputError(f"`params` must be a dict from names to numbers, not {_glimpse(params)}.")
+    values = dict(manifest.parameters)
+    for key, value in (params or {}).items():
+        name = getattr(key, "name", key)
+        if name not in values:
+            raise unknown_name("parameter", name, values)
+        values[name] = real_number(value, f"The parameter {name!r}")
+    if missing := [name for name, value in values.items() if value is None]:
+        example = ", ".join(f"{name!r}: ..." for name in missing)
+        raise InputError(f"The PDE's coefficients have no defaults. Give params={{{example}}}.")
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def chosen_method(manifest: Manifest, method: Any) -> str:
+    name = manifest.method if method is None else method
+    if not isinstance(name, str) or name not in METHODS:
+        raise unknown_name("method", name, METHODS)
+    if METHODS[name].family is Family.AVF4 and not manifest.constant_mass:
+        raise InputError(
+            "avf4 needs time derivatives whose coefficients are free of the fields and of time. Use hbvm4."
+        )
+    for law in manifest.invariants:
+        if law.preserved and name not in law.methods:
+            others = f"These methods keep it: {', '.join(law.methods)}." if law.methods else "No method here keeps it."
+            message = f"{name} does not keep the law {law.name!r} of {manifest.name}, so it will drift. {others}"
+            warnings.warn(message, ConslawWarning, stacklevel=3)
+    return name
+
+
+def check_threads(threads: Any) -> None:
+    if threads is not None and (
+        isinstance(threads, bool) or not isinstance(threads, numbers.Integral) or int(threads) < 1
+    ):
+        raise InputError(f"`threads` must be a positive whole number or None, not {threads!r}.")

@@ -1,0 +1,63 @@
+"""What the runtime must know of a compiled scheme. All names and other user text live here, not in code."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+LANES = 8  # kernels work on rows of this many doubles
+
+
+class Entry(NamedTuple):
+    """One output of the Jacobian kernel: the derivative of an equation in a field at an offset."""
+
+    equation: int
+    field: int
+    offset: tuple[int, ...]
+    uniform: bool  # the same at every node
+    in_mass: bool  # the time derivative contributes
+
+
+class Parameter(NamedTuple):
+    name: str
+    default: float | None  # None for a coefficient of the PDE, which every run must give
+
+
+class Invariant(NamedTuple):
+    """One output of the density kernel."""
+
+    name: str
+    preserved: bool
+    methods: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Manifest:
+    name: str
+    formula: tuple[str, ...]
+    fields: tuple[str, ...]
+    space: tuple[str, ...]
+    parameters: tuple[Parameter, ...]
+    invariants: tuple[Invariant, ...]
+    entries: tuple[Entry, ...]
+    stencil: tuple[tuple[int, int], ...]  # the equations' least and greatest offset along each axis
+    reach: tuple[int, ...]  # the farthest that any kernel reads along each axis
+    order: int
+    method: str | None  # the default; None if time is discrete
+    degree: int | None  # what quadrature in time must integrate; None if it is no polynomial
+    constant_mass: bool
+    uses_coordinates: bool
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), indent=1)
+
+    @staticmethod
+    def from_json(text: str) -> Manifest:
+        def frozen(value: object) -> object:
+            return tuple(map(frozen, value)) if isinstance(value, list) else value
+
+        data: dict[str, Any] = {key: frozen(value) for key, value in json.loads(text).items()}
+        for key, kind in (("parameters", Parameter), ("invariants", Invariant), ("entries", Entry)):
+            data[key] = tuple(kind(*item) for item in data[key])
+        return Manifest(**data)

@@ -1,0 +1,72 @@
+import enum
+from collections.abc import Iterable, Mapping, Sequence
+
+from conslaw.runtime.alignment import Alignment
+from conslaw.runtime.layout import Array, Indices, LaneLayout
+from conslaw.runtime.plan import Plan
+from conslaw.runtime.tableau import Block, Tableau
+
+WIDEST_BAND: int
+
+class Verdict(enum.IntEnum):
+    CONVERGED = 0
+    CONTRACTING = 1
+    STALLED = 2
+    BROKEN = 3
+
+def judge(size: float, last: float, least_rate: float, floor: float) -> Verdict: ...
+def evaluate(
+    kernel: int,
+    scalars: Array,
+    strides: Indices,
+    inputs: Sequence[Array],
+    outputs: Iterable[Array],
+    row: int,
+    rows: int,
+) -> None: ...
+
+class Equations:
+    def __init__(
+        self,
+        addresses: Mapping[str, int],
+        fields: int,
+        tableau: Tableau,
+        layout: LaneLayout,
+        scalars: Array,
+        dt: float,
+        block: int,
+    ) -> None: ...
+
+class Band:
+    def __init__(
+        self, block: Block, alignment: Alignment, varies: Sequence[bool], capacity: int, block_rows: int
+    ) -> None: ...
+    def respond(self, values: Array, rows: int) -> Array: ...
+
+class Stepper:
+    state: Array
+    coordinates: Array
+    residual: Array
+    unknowns: Array
+    scales: Array
+    invariants: Array
+    steps: int
+    iterations: int
+    factorizations: int
+    time: float
+    floor: float
+    def __init__(
+        self,
+        equations: Equations,
+        tableau: Tableau,
+        layout: LaneLayout,
+        plan: Plan | None,
+        invariant_count: int,
+        origin: float,
+        volume: float,
+    ) -> None: ...
+    def begin(self) -> None: ...
+    def advance(self, steps: int) -> bool: ...
+    def guess(self, extrapolate: bool) -> None: ...
+    def evaluate_residual(self) -> None: ...
+    def accept(self) -> None: ...

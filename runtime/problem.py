@@ -1,0 +1,56 @@
+"""A test problem: everything that a run needs apart from the scheme."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from conslaw.runtime.errors import InputError
+from conslaw.runtime.grid import Grid
+from conslaw.runtime.solution import Solution
+
+if TYPE_CHECKING:
+    from conslaw.runtime.compiled import CompiledScheme, FieldData
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """`exact` maps fields to functions of (coordinates…, t), and stands in for data that are not given."""
+
+    grid: Grid
+    t_span: tuple[float, float]
+    dt: float
+    initial: FieldData | None = None
+    exact: Mapping[str, Callable[..., ArrayLike]] | None = None
+    params: Mapping[str, float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.initial is None and self.exact is None:
+            raise InputError("A problem needs `initial` data or an `exact` solution.")
+
+    def solve(self, scheme: CompiledScheme, **options: Any) -> Solution:
+        """Run a scheme on this problem. The options are those of `CompiledScheme.solve`, and override it."""
+        arguments = {"grid": self.grid, "t_span": self.t_span, "dt": self.dt, **options}
+        arguments["params"] = {**(self.params or {}), **(options.get("params") or {})}
+        if "initial" not in arguments:
+            known = {**self._exact_at(arguments["t_span"][0]), **(self.initial or {})}
+            arguments["initial"] = {field: known[field] for field in scheme.fields if field in known}
+        return scheme.solve(**arguments)
+
+    def error(self, solution: Solution, field: str | None = None) -> float:
+        """The relative Euclidean error of a field, by default the first, at the last kept time."""
+        field = solution.fields[0] if field is None else field
+        if field not in (self.exact or {}):
+            raise InputError(f"The problem has no exact solution for {field!r}.")
+        exact = np.broadcast_to(self._exact_at(solution.t[-1])[field](*solution.grid.mesh()), solution.grid.shape)
+        return float(np.linalg.norm(solution[field][-1] - exact) / np.linalg.norm(exact))
+
+    def _exact_at(self, time: float) -> dict[str, Callable[..., ArrayLike]]:
+        def frozen(function: Callable[..., ArrayLike]) -> Callable[..., ArrayLike]:
+            return lambda *coordinates: function(*coordinates, time)
+
+        return {field: frozen(function) for field, function in (self.exact or {}).items()}

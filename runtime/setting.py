@@ -1,0 +1,32 @@
+"""A compiled scheme on a grid, with its parameters set."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from conslaw.runtime.grid import Grid
+from conslaw.runtime.manifest import Manifest
+from conslaw.runtime.tableau import Array
+
+
+@dataclass(frozen=True)
+class Setting:
+    manifest: Manifest
+    addresses: Mapping[str, int]  # of the kernels
+    grid: Grid
+    params: Mapping[str, float]  # in the manifest's order
+    method: str
+    dt: float
+
+    @property
+    def cell_volume(self) -> float:
+        return math.prod(axis.step for axis in self.grid.axes.values())
+
+    def scalars(self, time: float = 0.0, weights: tuple[float, float] = (0.0, 0.0)) -> Array:
+        """The numbers that every kernel receives."""
+        steps = (axis.step for axis in self.grid.axes.values())
+        return np.array([time, *weights, *steps, self.dt, *self.params.values()])

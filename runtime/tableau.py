@@ -1,0 +1,142 @@
+"""A time step as tables of coefficients.
+
+A step solves for `stages` unknown arrays per field. The *sources* are the state followed by those
+unknowns. At each *point*, linear combinations of the sources fill the slots of a kernel (U and U_t), and
+the step's equations are weighted sums of the kernel's values over the points. The mass operator is never
+inverted. The unknowns are chosen so that Newton's matrix falls into independent real and complex blocks.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import NDArray
+
+from conslaw.runtime.methods import Family, Method
+
+Array = NDArray[np.float64]
+Precise = NDArray[Any]  # long double: a table that is off by a few ulps makes invariants drift linearly
+
+SLOTS = 4  # U and U_t, and for a tangent the changes in both
+_NODES_BEYOND_POLYNOMIALS = 8
+
+
+@dataclass(frozen=True)
+class Block:
+    """The matrix weights[0] ∂A/∂U + weights[1] ∂A/∂U_t. A complex one serves two unknowns."""
+
+    first: int
+    parts: int
+    weights: tuple[complex, complex]
+
+
+@dataclass(frozen=True)
+class Tableau:
+    """The last point is the middle of the step, where the Jacobian is taken. It has no weight."""
+
+    slots: Array  # [point, slot, source]
+    times: Array  # [point], as fractions of the step
+    is_tangent: NDArray[np.intp]  # [point]
+    time_changes: Array  # [point]: the change in t along a tangent
+    weights: Array  # [equation, point]
+    update: Array  # [source]: the new state
+    blocks: tuple[Block, ...]
+    unit: float  # an unknown times this is a change of state
+
+    @property
+    def stages(self) -> int:
+        return len(self.weights)
+
+
+def tableau(method: Method, degree: int | None, dt: float) -> Tableau:
+    """`degree` is that of the polynomials in the state that quadrature must integrate."""
+    unit = _unit_step(method, _quadrature_nodes(method, degree))
+    slots, update = unit.slots.copy(), unit.update.copy()
+    slots[:, 0::2, 1:] *= dt
+    update[1:] *= dt
+    blocks = tuple(replace(block, weights=(block.weights[0] * dt, 1)) for block in unit.blocks)
+    return Tableau(slots, unit.times, unit.is_tangent, unit.time_changes * dt, unit.weights, update, blocks, abs(dt))
+
+
+def _quadrature_nodes(method: Method, degree: int | None) -> int:
+    if method.family is Family.GAUSS:
+        return method.stages
+    path_degree = 1 if method.family is Family.AVF4 else method.stages
+    if degree is None:
+        return _NODES_BEYOND_POLYNOMIALS + 2 * path_degree
+    return max(path_degree, -(-path_degree * degree // 2))
+
+
+def gauss_rule(count: int) -> tuple[Precise, Precise]:
+    """Nodes and weights on [0, 1]."""
+    polynomial = np.eye(count + 1, dtype=np.longdouble)[count]
+    slope = legendre.legder(polynomial)
+    x = legendre.leggauss(count)[0].astype(np.longdouble)
+    x -= legendre.legval(x, polynomial) / legendre.legval(x, slope)
+    return (x + 1) / 2, 1 / ((1 - x * x) * legendre.legval(x, slope) ** 2)
+
+
+@cache
+def _unit_step(method: Method, nodes: int) -> Tableau:
+    build = _avf4 if method.family is Family.AVF4 else _collocation
+    slots, times, time_changes, weights = build(method.stages, nodes)
+    is_tangent = slots[:, 2:].any(axis=(1, 2))
+    linearised = np.where(is_tangent[:, None, None], slots[:, 2:], slots[:, :2])
+    stiffness, mass = ((weights @ linearised[:, slot]).astype(float) for slot in (0, 1))
+    basis, blocks = _eigenbasis(np.linalg.solve(mass, stiffness))
+
+    middle = np.tensordot(weights[0] * ~is_tangent, slots, 1)
+    full = np.zeros((len(times) + 1, SLOTS, 1 + method.stages))
+    full[:, :, 1:] = np.concatenate([slots, middle[None]]) @ basis
+    full[:, 0, 0] = 1
+    return Tableau(
+        slots=full,
+        times=np.append(times, 0.5).astype(float),
+        is_tangent=np.append(is_tangent, False).astype(np.intp),
+        time_changes=np.append(time_changes, 0.0),
+        weights=np.ascontiguousarray(np.linalg.inv(mass @ basis) @ weights, dtype=float),
+        update=np.append(1.0, basis[0]),  # the first unknown of either family is (y₁ − y₀)/dt
+        blocks=blocks,
+        unit=1.0,
+    )
+
+
+def _collocation(stages: int, nodes: int) -> tuple[Precise, Precise, Array, Precise]:
+    """U_t is a Legendre series, and the residual is orthogonal to its terms under the quadrature rule."""
+    times, rule = gauss_rule(nodes)
+    series = np.diag(np.sqrt(2 * np.arange(stages, dtype=np.longdouble) + 1))
+    slots = np.zeros((nodes, SLOTS, stages), np.longdouble)
+    slots[:, 0] = legendre.legval(2 * times - 1, legendre.legint(series, lbnd=-1)).T / 2
+    slots[:, 1] = legendre.legval(2 * times - 1, series).T
+    return slots, times, np.zeros(nodes), rule * slots[:, 1].T
+
+
+def _avf4(stages: int, nodes: int) -> tuple[Precise, Precise, Array, Precise]:
+    """w = p − (dt/12) f′ q, where p is the average of f and q = dt f′ p, with f′ at the midpoint.
+
+    Keeping p and q as unknowns beside w = (y₁ − y₀)/dt means that f = M⁻¹g is never formed.
+    """
+    times, rule = gauss_rule(nodes)
+    w, p, q = np.eye(stages, dtype=np.longdouble)
+    averaged = [[time * w, p, 0 * w, 0 * w] for time in times]
+    slots = np.array([*averaged, [w / 2, w, p, q], [w / 2, w, -q / 12, w - p]])
+    weights = np.array([[*rule, 0, 1], [*rule, 0, 0], [*0 * rule, 1, 0]])
+    return slots, np.append(times, [0.5, 0.5]), np.array([0.0] * nodes + [1.0, 0.0]), weights
+
+
+def _eigenbasis(matrix: Array) -> tuple[Array, tuple[Block, ...]]:
+    """A real basis in which the matrix multiplies single unknowns, or pairs taken as complex numbers."""
+    values, vectors = np.linalg.eig(matrix)
+    columns: list[Array] = []
+    blocks = []
+    for value, vector in zip(values, vectors.T, strict=True):
+        if value.imag >= 0:
+            vector = vector / vector[np.argmax(abs(vector))]
+            parts = [vector.real, -vector.imag] if value.imag else [vector.real]
+            blocks.append(Block(len(columns), len(parts), (complex(value), 1)))
+            columns += parts
+    return np.array(columns).T, tuple(blocks)

@@ -1,0 +1,1 @@
+"""One file per PDE. The build compiles every public, module-level scheme in them."""
