@@ -31,9 +31,12 @@ class Alignment:
 
 
 @lru_cache(maxsize=256)
-def alignments(entries: tuple[Entry, ...], fields: int) -> tuple[Alignment, ...]:
-    """Narrow bands first and, among equals, those whose pivots lie nearest the mass operator's centre."""
-    rows = [[entry for entry in entries if entry.equation == equation] for equation in range(fields)]
+def alignments(entries: tuple[Entry | None, ...], fields: int) -> tuple[Alignment, ...]:
+    """Narrow bands first and, among equals, those whose pivots lie nearest the mass operator's centre.
+
+    An entry that is None is zero in this run.
+    """
+    rows = [[entry for entry in entries if entry and entry.equation == equation] for equation in range(fields)]
     if not all(rows):
         return ()
     columns = [[_column(entry, fields) for entry in row] for row in rows]
@@ -79,10 +82,10 @@ def _bandwidths(columns: Sequence[Sequence[int]], pivots: Sequence[int]) -> tupl
     return max(1, *(pivot - min(row) for row, pivot in pairs)), max(1, *(max(row) - pivot for row, pivot in pairs))
 
 
-def _alignment(entries: Sequence[Entry], columns: Sequence[Sequence[int]], pivots: Sequence[int]) -> Alignment:
+def _alignment(entries: Sequence[Entry | None], columns: Sequence[Sequence[int]], pivots: Sequence[int]) -> Alignment:
     fields = len(pivots)
     lower, upper = _bandwidths(columns, pivots)
     equations = tuple(sorted(range(fields), key=lambda equation: pivots[equation] % fields))
-    numbers = {(entry.equation, _column(entry, fields)): number for number, entry in enumerate(entries)}
+    numbers = {(entry.equation, _column(entry, fields)): number for number, entry in enumerate(entries) if entry}
     table = (numbers.get((e, pivots[e] + diagonal), -1) for e in equations for diagonal in range(-lower, upper + 1))
     return Alignment(equations, tuple(-(pivots[e] // fields) for e in equations), lower, upper, tuple(table))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import math
+import itertools
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,14 +12,6 @@ from conslaw.runtime.manifest import LANES
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
-
-
-def aligned_zeros(*shape: int) -> Array:
-    """Starts on a cache line. Pages that are never written take no memory."""
-    count = math.prod(shape)
-    raw = np.zeros(count + LANES)
-    start = -raw.ctypes.data // raw.itemsize % LANES
-    return raw[start : start + count].reshape(shape)
 
 
 class LaneLayout:
@@ -38,7 +31,10 @@ class LaneLayout:
         self.size = LANES * ((self.rows + 2 * self.first) | 1)
         self.strides = np.array([LANES], np.intp)
         self._starts = np.arange(LANES + 1) * nodes // LANES
-        self._bounds = self._starts.tolist()
+        self._lanes = [
+            (slice(LANES * self.first + lane, LANES * (self.first + end - start), LANES), slice(start, end))
+            for lane, (start, end) in enumerate(itertools.pairwise(self._starts.tolist()))
+        ]
 
         short = np.flatnonzero(np.diff(self._starts) < self.rows)
         self.holes = LANES * (self.first + self.rows - 1) + short
@@ -61,14 +57,13 @@ class LaneLayout:
 
     def scatter(self, values: Array, laid_out: Array) -> None:
         """Copy values, whose last axis is the grid, into place, ghosts included."""
-        for lane in range(LANES):
-            laid_out[..., self._slots(lane)] = values[..., self._bounds[lane] : self._bounds[lane + 1]]
+        for slots, nodes in self._lanes:
+            laid_out[..., slots] = values[..., nodes]
         laid_out[..., self.ghosts] = laid_out[..., self.ghost_sources]
 
     def gather(self, laid_out: Array, values: Array) -> None:
-        for lane in range(LANES):
-            values[..., self._bounds[lane] : self._bounds[lane + 1]] = laid_out[..., self._slots(lane)]
+        for slots, nodes in self._lanes:
+            values[..., nodes] = laid_out[..., slots]
 
-    def _slots(self, lane: int) -> slice:
-        length = self._bounds[lane + 1] - self._bounds[lane]
-        return slice(LANES * self.first + lane, LANES * (self.first + length), LANES)
+
+lane_layout = lru_cache(maxsize=16)(LaneLayout)  # on a short run, making one is a tenth of the time

@@ -48,6 +48,7 @@ class Manifest:
     degree: int | None  # what quadrature in time must integrate; None if it is no polynomial
     constant_mass: bool
     uses_coordinates: bool
+    uses_time: bool
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=1)

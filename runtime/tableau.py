@@ -36,7 +36,7 @@ class Block:
 
 @dataclass(frozen=True)
 class Tableau:
-    """The last point is the middle of the step, where the Jacobian is taken. It has no weight."""
+    """The last point is where the Jacobian is taken. It has no weight."""
 
     slots: Array  # [point, slot, source]
     times: Array  # [point], as fractions of the step
@@ -89,13 +89,15 @@ def _unit_step(method: Method, nodes: int) -> Tableau:
     stiffness, mass = ((weights @ linearised[:, slot]).astype(float) for slot in (0, 1))
     basis, blocks = _eigenbasis(np.linalg.solve(mass, stiffness))
 
-    middle = np.tensordot(weights[0] * ~is_tangent, slots, 1)
+    # With one stage, weighing the points as Newton's matrix does makes it exact for quadratic equations.
+    shares = weights[0] * ~is_tangent * (times if method.stages == 1 else 1)
+    middle = np.tensordot(shares / shares.sum(), slots, 1)
     full = np.zeros((len(times) + 1, SLOTS, 1 + method.stages))
     full[:, :, 1:] = np.concatenate([slots, middle[None]]) @ basis
     full[:, 0, 0] = 1
     return Tableau(
         slots=full,
-        times=np.append(times, 0.5).astype(float),
+        times=np.append(times, shares @ times / shares.sum()).astype(float),
         is_tangent=np.append(is_tangent, False).astype(np.intp),
         time_changes=np.append(time_changes, 0.0),
         weights=np.ascontiguousarray(np.linalg.inv(mass @ basis) @ weights, dtype=float),

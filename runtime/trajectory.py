@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from conslaw.runtime.layout import Array, LaneLayout
+from conslaw.runtime.layout import Array, lane_layout
 from conslaw.runtime.methods import METHODS
 from conslaw.runtime.native.core import Equations, Stepper
 from conslaw.runtime.pivoted import PivotedNewton
@@ -25,7 +25,7 @@ class Trajectory:
         self.setting = setting
         self._tableau = tableau(METHODS[setting.method], manifest.degree, setting.dt)
         plan = plan_lanes(setting, self._tableau, state, time)
-        self._layout = LaneLayout(state.shape[-1], max(manifest.reach[0], 1), plan.ghost_rows if plan else 0)
+        self._layout = lane_layout(state.shape[-1], max(manifest.reach[0], 1), plan.ghost_rows if plan else 0)
         block = max(_BLOCK_ROWS, 8 * manifest.reach[0])
         equations = Equations(
             setting.addresses, len(state), self._tableau, self._layout, setting.scalars(), setting.dt, block

@@ -48,7 +48,7 @@ class GridValue(sp.Expr):
         return self.class_key(), (1, (self.field_name, self.offsets)), sp.S.One.sort_key(), sp.S.One
 
     def _eval_derivative(self, symbol: sp.Expr) -> sp.Expr | None:
-        return None if symbol in self.args[2:] else sp.S.Zero
+        return None if symbol in self.args[2:] else sp.Integer(symbol == self)
 
     def _sympystr(self, printer: Any) -> str:
         return f"{self.label}[{', '.join(map(str, self.offsets))}]"

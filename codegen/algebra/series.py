@@ -11,7 +11,7 @@ from functools import cache
 
 import sympy as sp
 
-from conslaw.codegen.algebra.atoms import ATOMS, Jet, Step, jet
+from conslaw.codegen.algebra.atoms import ATOMS, Jet, jet
 from conslaw.codegen.algebra.form import ONE, ZERO, Exponent, Form, Monomial
 from conslaw.codegen.algebra.frame import Frame
 from conslaw.codegen.algebra.zero import vanishes
@@ -73,11 +73,12 @@ class Taylor:
 
     def __init__(self, frame: Frame, centre: Sequence[Fraction], length: int) -> None:
         self.frame, self.centre, self.length = frame, centre, length
+        self._steps = {frame.step(axis) for axis in frame.discrete}
         self._power = cache(self._atom_power)
         self._product = cache(self._monomial)
 
     def __call__(self, form: Form) -> Series:
-        groups = form.coefficients(lambda atom: any(self.frame.varies(s) or isinstance(s, Step) for s in atom.symbols))
+        groups = form.coefficients(lambda atom: any(self.frame.varies(s) or s in self._steps for s in atom.symbols))
         return Series.sum([self._product(monomial) * Series({0: rest}) for monomial, rest in groups.items()])
 
     def _monomial(self, monomial: Monomial) -> Series:
@@ -93,16 +94,18 @@ class Taylor:
         if (start * exponent).denominator != 1:
             raise NoExpansion
         first = Series({int(start * exponent): lead**exponent})
-        if isinstance(ATOMS[number].expr, Step):
+        if ATOMS[number].expr in self._steps:
             return first
         ratio = base.beyond(start, self.length) * Series({0: lead**-1})
-        weights = [Form.of(sp.binomial(sp.Rational(exponent), k)) for k in range(self.length)]
+        weights = [
+            Series.gather([(0, Form.of(sp.binomial(sp.Rational(exponent), k)))], _EXACT) for k in range(self.length)
+        ]
         return first * _power_series(weights, ratio)
 
     def _atom(self, expr: sp.Expr) -> Series:
         if isinstance(expr, Jet):
             return self._field_value(expr)
-        if isinstance(expr, Step):
+        if expr in self._steps:
             return Series({1: Form.atom(expr)})
         if expr.is_Symbol:
             moves = [
@@ -132,28 +135,31 @@ class Taylor:
             return self(Form.of(expr.rewrite(sp.Abs)))
         if isinstance(expr, sp.Piecewise):
             return self._branches(expr)
-        if expr.is_Pow:
-            return self._function(sp.exp(expr.exp * sp.log(expr.base), evaluate=False))
-        moving = [k for k, arg in enumerate(expr.args) if arg.free_symbols]
         if isinstance(expr, sp.Abs | sp.sign | sp.Heaviside):
             argument = self(Form.of(expr.args[0]))
             lead = argument.leading()[1].as_expr()
             if isinstance(expr, sp.Abs):
                 return argument * Series({0: Form.of(sp.Abs(lead)) * Form.of(lead) ** -1})
             return Series({0: Form.of(expr.func(lead, *expr.args[1:]))})
-        if len(moving) != 1:
+        points = {k: sp.Dummy(real=True) for k, argument in enumerate(expr.args) if argument.free_symbols}
+        function = expr.func(*(points.get(k, argument) for k, argument in enumerate(expr.args)))
+        return self._composed(function, [(point, self(Form.of(expr.args[k]))) for k, point in points.items()])
+
+    def _composed(self, function: sp.Expr, arguments: list[tuple[sp.Symbol, Series]]) -> Series:
+        if function.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
             raise NoExpansion
-        argument, point = self(Form.of(expr.args[moving[0]])), sp.Dummy(real=True)
+        if not arguments or function == 0:
+            return Series.gather([(0, Form.of(function))], _EXACT)
+        (point, argument), *others = arguments
         if argument.limit <= 0:
             raise TooFewTerms
         if any(power < 0 and not vanishes(form) for power, form in argument.terms.items()):
             raise NoExpansion
-        function = expr.func(*(point if k == moving[0] else arg for k, arg in enumerate(expr.args)))
-        at = argument.terms.get(0, ZERO).as_expr()
-        weights = [function.diff(point, k).subs(point, at) / math.factorial(k) for k in range(self.length)]
-        if any(weight.has(sp.zoo, sp.nan, sp.oo, -sp.oo) for weight in weights):
-            raise NoExpansion
-        return _power_series([Form.of(weight) for weight in weights], argument.beyond(0, self.length))
+        at, weights = argument.terms.get(0, ZERO).as_expr(), []
+        for k in range(self.length):
+            weights.append(self._composed(function.xreplace({point: at}), others))
+            function = Form.of(function).diff(point).as_expr() / (k + 1)
+        return _power_series(weights, argument.beyond(0, self.length))
 
     def _branches(self, expr: sp.Piecewise) -> Series:
         def in_the_limit(relation: sp.Rel) -> sp.Basic:
@@ -169,9 +175,9 @@ class Taylor:
         return Series.gather(terms, limit)
 
 
-def _power_series(weights: Sequence[Form], small: Series) -> Series:
+def _power_series(weights: Sequence[Series], small: Series) -> Series:
     parts, power = [Series({}, small.limit)], Series({0: ONE})
     for weight in weights:
-        parts.append(Series({0: weight}) * power if weight else Series({}))
+        parts.append(weight * power)
         power = Series.sum([power * small, Series({}, small.limit)])
     return Series.sum(parts)

@@ -8,7 +8,22 @@ from fractions import Fraction
 from functools import lru_cache
 
 from conslaw.codegen.ir.nodes import (
-    ONE, Const, Node, Power, Product, Scalar, Sum, add, anchored, const, multiply, ordered, power, shifted, subtract, walk,
+    ONE,
+    Const,
+    Node,
+    Power,
+    Product,
+    Scalar,
+    Sum,
+    add,
+    anchored,
+    const,
+    multiply,
+    ordered,
+    power,
+    shifted,
+    subtract,
+    walk,
 )  # fmt: skip
 
 # A product of powers of values that are the same at every grid node.

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 Offset = tuple[int, ...]
@@ -209,7 +209,7 @@ def walk(roots: Iterable[Node]) -> Iterator[Node]:
 def rewriter(replace: Callable[[Node], Node | None]) -> Callable[[Node], Node]:
     """A top-down rewrite. Where `replace` gives None, the operands are rewritten."""
 
-    @lru_cache(maxsize=None)
+    @cache
     def rewrite(expr: Node) -> Node:
         replaced = replace(expr)
         return expr.rebuilt([rewrite(operand) for operand in expr.operands]) if replaced is None else replaced

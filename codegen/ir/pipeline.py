@@ -11,7 +11,16 @@ from conslaw.codegen.ir.hoist import hoist
 from conslaw.codegen.ir.horner import nest_products
 from conslaw.codegen.ir.nodes import ONE, ZERO, Load, Node, add, multiply
 from conslaw.codegen.ir.program import (
-    TIME, Assignment, Kernel, Program, System, coordinate_array, field_array, parameter, step, weight,
+    TIME,
+    Assignment,
+    Kernel,
+    Program,
+    System,
+    coordinate_array,
+    field_array,
+    parameter,
+    step,
+    weight,
 )  # fmt: skip
 from conslaw.codegen.ir.share import name_repeats, share
 from conslaw.runtime.manifest import Entry

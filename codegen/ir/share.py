@@ -7,7 +7,17 @@ from collections.abc import Callable, Sequence
 
 from conslaw.codegen.ir.functions import CONDITIONS, PARTIALS
 from conslaw.codegen.ir.nodes import (
-    Call, Const, Load, Node, Power, Product, Scalar, anchored, const, rewriter, walk,
+    Call,
+    Const,
+    Load,
+    Node,
+    Power,
+    Product,
+    Scalar,
+    anchored,
+    const,
+    rewriter,
+    walk,
 )  # fmt: skip
 from conslaw.codegen.ir.program import Assignment, Loop
 

@@ -11,7 +11,7 @@ from conslaw.codegen.algebra.form import Form, is_jet
 from conslaw.codegen.algebra.grid_functions import GridValue
 from conslaw.codegen.ir import program
 from conslaw.codegen.ir.lower import lowering
-from conslaw.codegen.ir.nodes import Load, Node
+from conslaw.codegen.ir.nodes import Load, Node, walk
 from conslaw.codegen.model.integrators import has_constant_mass
 from conslaw.codegen.model.reading import abridged
 from conslaw.codegen.model.scheme import Scheme
@@ -116,6 +116,7 @@ def describe(scheme: Scheme, name: str, system: program.System, entries: tuple[E
         degree=_degree_in_time(scheme, [densities[law] for law in certificate.laws if law in densities]),
         constant_mass=has_constant_mass(frame, scheme._forms),
         uses_coordinates=any(load.array in coordinates for load in loads),
+        uses_time=program.TIME in walk(system.equations),
     )
 
 

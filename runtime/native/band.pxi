@@ -10,27 +10,27 @@ cdef class Band(Owner):
     cdef const Py_ssize_t* shifts
     cdef double** values  # [part][entry]: where the Jacobian kernel writes a block of rows
     cdef double** arrays
-    cdef object solution
 
-    def __init__(self, block, alignment, varies, Py_ssize_t capacity, Py_ssize_t block_rows):
+    def __init__(self, block, alignment, bint is_single, varies, Py_ssize_t capacity, Py_ssize_t block_rows):
         cdef Py_ssize_t fields = len(alignment.equations), parts = block.parts
         cdef Py_ssize_t lower = alignment.lower, upper = alignment.upper, width = lower + upper + 1
-        cdef Py_ssize_t element = parts * LANES, rows = capacity * fields, k, part, entry, shift
+        cdef Py_ssize_t element = parts * LANES * (sizeof(float) if is_single else sizeof(double))
+        cdef Py_ssize_t rows = capacity * fields, k, part, entry, shift
         self.first_stage, self.entry_count = block.first, len(varies)
         for k in range(2):
             self.weights[0][k], self.weights[1][k] = block.weights[k].real, block.weights[k].imag
-        self.equations = <Py_ssize_t*>self.hold(np.array(alignment.equations, np.intp))
-        self.shifts = <Py_ssize_t*>self.hold(np.array(alignment.shifts, np.intp))
+        self.equations = self.integers(alignment.equations)
+        self.shifts = self.integers(alignment.shifts)
         self.least_shift, self.most_shift = min(alignment.shifts), max(alignment.shifts)
         self.arrays = self.pointers(fields * parts)
 
         self.value_stride = LANES * (block_rows | 1)
         cdef double* zeros = self.doubles(LANES + parts * self.entry_count * self.value_stride)
-        cdef double* free = zeros + LANES
+        cdef double* unused = zeros + LANES
         self.values = self.pointers(parts * self.entry_count)
         for k in range(parts * self.entry_count):
-            self.values[k] = free
-            free += self.value_stride if varies[k % self.entry_count] else LANES
+            self.values[k] = unused
+            unused += self.value_stride if varies[k % self.entry_count] else LANES
 
         cdef ptrdiff_t* moving = <ptrdiff_t*>self.pointers(fields * width)
         self.factors.entries = self.pointers(fields * width * parts)
@@ -44,10 +44,10 @@ cdef class Band(Owner):
         self.factors.moving = moving
         self.factors.fields, self.factors.parts = fields, parts
         self.factors.lower, self.factors.upper = lower, upper
-        self.factors.l = self.doubles(rows * (lower + 1) * element)
-        self.factors.u = self.doubles((lower + rows) * upper * element) + lower * upper * element
-        self.solution = aligned_zeros(lower + rows + upper, element)
-        self.factors.x = <double*>address(self.solution) + lower * element
+        self.factors.is_single, self.factors.scale = is_single, 1
+        self.factors.l = self.zeros(rows * (lower + 1) * element)
+        self.factors.u = self.zeros((lower + rows) * upper * element) + lower * upper * element
+        self.factors.x = self.zeros((lower + rows + upper) * element) + lower * element
 
     cdef void refactor(self, Equations equations, const Window* window, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
         cdef Py_ssize_t spread = self.most_shift - self.least_shift, row = first, rows, part
@@ -59,12 +59,13 @@ cdef class Band(Owner):
             factor(&self.factors, row - first, rows)
             row += rows
 
-    cdef void forward(self, const Window* window, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+    cdef void forward(self, const Window* window, Py_ssize_t first, Py_ssize_t end, double scale) noexcept nogil:
         cdef Py_ssize_t fields = self.factors.fields, parts = self.factors.parts, r, part, array
         for r in range(fields):
             for part in range(parts):
                 array = (self.first_stage + part) * fields + self.equations[r]
                 self.arrays[r * parts + part] = window.residual + array * window.stride + LANES * (first + self.shifts[r])
+        self.factors.scale = scale
         sweep_forward(&self.factors, self.arrays, end - first)
         for r in range(fields):
             for part in range(parts):
@@ -76,22 +77,3 @@ cdef class Band(Owner):
         cdef double largest
         sweep_backward(&self.factors, first, end, self.arrays if weights else NULL, weights, &largest)
         return largest
-
-    def respond(self, values, Py_ssize_t rows):
-        """The solution [row, field, part, lane] for constant diagonals, with 1 in every middle equation.
-
-        `values` is [part, entry, lane]. The band must have been made with no varying entry.
-        """
-        cdef Py_ssize_t fields = self.factors.fields, parts = self.factors.parts, k
-        cdef double* side = self.doubles(2 * LANES * rows)
-        memcpy(self.values[0], address(values), sizeof(double) * parts * self.entry_count * LANES)
-        for k in range(LANES):
-            side[LANES * (rows // 2) + k] = 1
-        for k in range(fields * parts):
-            self.arrays[k] = side + LANES * rows * (k % parts)
-        cdef uint64_t mode = flush_subnormals()
-        factor(&self.factors, 0, rows)
-        sweep_forward(&self.factors, self.arrays, rows)
-        self.backward(0, rows, NULL)
-        restore_subnormals(mode)
-        return self.solution[self.factors.lower :][: rows * fields].reshape(rows, fields, parts, LANES)

@@ -37,11 +37,9 @@ class Equations:
         block: int,
     ) -> None: ...
 
-class Band:
-    def __init__(
-        self, block: Block, alignment: Alignment, varies: Sequence[bool], capacity: int, block_rows: int
-    ) -> None: ...
-    def respond(self, values: Array, rows: int) -> Array: ...
+def probe(
+    block: Block, alignment: Alignment, is_single: bool, matrix: Array, rows: int, decay: float
+) -> tuple[int, float]: ...
 
 class Stepper:
     state: Array

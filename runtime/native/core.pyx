@@ -5,11 +5,10 @@ from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBu
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, isnan
 from libc.stdint cimport uint64_t
-from libc.string cimport memcpy, memmove, memset
+from libc.stdlib cimport calloc, free
+from libc.string cimport memcpy, memset
 
 import numpy as np
-
-from conslaw.runtime.layout import aligned_zeros
 
 
 cdef extern from "lanes.h" nogil:
@@ -18,11 +17,13 @@ cdef extern from "lanes.h" nogil:
 
     ctypedef struct Factors:
         ptrdiff_t fields, lower, upper, parts
+        bint is_single
+        double scale
         double** entries
         const ptrdiff_t* moving
-        double* l
-        double* u
-        double* x
+        void* l
+        void* u
+        void* x
 
     void combine(double* out, ptrdiff_t rows, ptrdiff_t count, double** sources, const double* weights)
     void find_largest(const double* values, ptrdiff_t rows, double* largest)
@@ -49,27 +50,65 @@ cdef void* address(array) except NULL:
     return start
 
 
+cdef enum:
+    CACHE_LINE = 64
+    LARGE = 1 << 20  # bytes
+
+
+def aligned_zeros(*shape):
+    """Starts on a cache line. Pages that are never written take no memory."""
+    cdef Py_ssize_t count = 1
+    for length in shape:
+        count *= length
+    raw = np.zeros(count + LANES)
+    cdef Py_ssize_t start = -<size_t>address(raw) % CACHE_LINE // sizeof(double)
+    return raw[start : start + count].reshape(shape)
+
+
 cdef class Owner:
-    """Keeps alive the arrays whose raw pointers an object holds."""
+    """Keeps alive the memory whose raw pointers an object holds."""
 
     cdef list owned
+    cdef void** blocks  # each starts with a pointer to the one before
 
     def __cinit__(self):
         self.owned = []
+
+    def __dealloc__(self):
+        cdef void** block
+        while self.blocks:
+            block, self.blocks = self.blocks, <void**>self.blocks[0]
+            free(block)
 
     cdef void* hold(self, array) except NULL:
         self.owned.append(array)
         return address(array)
 
+    cdef char* zeros(self, Py_ssize_t size) except NULL:
+        if size >= LARGE:  # NumPy asks the system for huge pages
+            return <char*>self.hold(aligned_zeros(size // sizeof(double) + 1))
+        cdef void** block = <void**>calloc(size + 2 * CACHE_LINE, 1)
+        if not block:
+            raise MemoryError
+        block[0], self.blocks = <void*>self.blocks, block
+        return <char*>block + CACHE_LINE - <size_t>block % CACHE_LINE
+
     cdef double* doubles(self, Py_ssize_t count) except NULL:
-        return <double*>self.hold(aligned_zeros(count + 1))
+        return <double*>self.zeros(count * sizeof(double))
 
     cdef double** pointers(self, Py_ssize_t count) except NULL:
-        return <double**>self.hold(bytearray(sizeof(double*) * (count + 1)))
+        return <double**>self.zeros(count * sizeof(double*))
+
+    cdef Py_ssize_t* integers(self, values) except NULL:
+        cdef Py_ssize_t* copy = <Py_ssize_t*>self.zeros(len(values) * sizeof(Py_ssize_t))
+        for k, value in enumerate(values):
+            copy[k] = value
+        return copy
 
 
 include "equations.pxi"
 include "band.pxi"
+include "probe.pxi"
 include "newton.pxi"
 include "history.pxi"
 include "stepper.pxi"

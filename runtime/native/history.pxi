@@ -1,7 +1,7 @@
 # The unknowns of past steps, and the guess that they give for the next.
 
 cdef enum:
-    HIGHEST_ORDER = 7
+    HIGHEST_ORDER = 5
     RING = HIGHEST_ORDER + 1
     SAMPLED_ROWS = 8  # one row in this many decides the order
     STEPS_BETWEEN_CHOICES = 8

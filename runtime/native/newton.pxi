@@ -8,9 +8,12 @@ cpdef enum Verdict:
 cdef double NEGLIGIBLE = DBL_EPSILON
 cdef double TOLERANCE = DBL_EPSILON / 8
 cdef double SLOWEST_RATE = 0.75
+# Round-off alone makes corrections of up to about 50 epsilon on the paper's problems.
+cdef double LOWEST_FLOOR = 512 * DBL_EPSILON
 # A field that is this much smaller than the largest may be nothing but its round-off.
 cdef double WIDEST_RANGE = 1e-6
 cdef double TINY = 1e-290
+cdef double UNKNOWN_SCALE = 1e-25  # of a state that is all zero: single precision then sees changes up to 1e13
 
 cdef enum:
     MOST_BANDS = 4
@@ -57,7 +60,7 @@ cdef class LaneNewton(Owner):
     cdef Equations equations
     cdef void* bands[MOST_BANDS]
     cdef Py_ssize_t band_count, iterations, factorizations
-    cdef double unit, floor
+    cdef double unit, floor, least_weight
     cdef const double* scales
     cdef double* weights
     cdef Ghosts ghosts
@@ -81,8 +84,10 @@ cdef class LaneNewton(Owner):
                 )
                 self.weights[field] = max(self.weights[field], change * self.unit)
             largest = max(largest, self.weights[field])
+        largest = max(largest, TINY * self.unit) if largest > 0 else UNKNOWN_SCALE
         for field in range(fields):
-            self.weights[field] = self.unit / max(self.weights[field], WIDEST_RANGE * largest, TINY * max(self.unit, 1.0))
+            self.weights[field] = self.unit / max(self.weights[field], WIDEST_RANGE * largest)
+        self.least_weight = self.unit / largest
 
     cdef bint solve(
         self, const Window* window, Py_ssize_t first, Py_ssize_t rows, Py_ssize_t overlap, Py_ssize_t spread,
@@ -107,7 +112,7 @@ cdef class LaneNewton(Owner):
                     (<Band>self.bands[k]).refactor(self.equations, window, begin, end)
             size = 0
             for k in range(self.band_count):
-                (<Band>self.bands[k]).forward(window, begin, end)
+                (<Band>self.bands[k]).forward(window, begin, end, self.least_weight)
                 (<Band>self.bands[k]).backward(overlap + rows, end - begin, self.weights if is_tile else NULL)
                 part = (<Band>self.bands[k]).backward(overlap, overlap + rows, self.weights)
                 size = size if isnan(size) or part <= size else part

@@ -51,7 +51,7 @@ cdef class Stepper(Owner):
         self.scale_values = <double*>address(self.scales)
 
         self.invariant_count, self.hole_count = invariant_count, len(layout.holes)
-        self.holes = <Py_ssize_t*>self.hold(np.append(layout.holes, 0))
+        self.holes = <Py_ssize_t*>self.hold(layout.holes)
         self.invariants = np.zeros((3, invariant_count + 1))  # now, at the start, and the largest change
         self.totals = <double*>address(self.invariants)
         self.sums = self.doubles(2 * invariant_count)
@@ -64,7 +64,7 @@ cdef class Stepper(Owner):
         self.ghosts.sources = <Py_ssize_t*>self.hold(layout.ghost_sources)
         self.ghosts.count = len(layout.ghosts)
         self.tier = self.best_tier = PIVOTED
-        self.floor = 32 * DBL_EPSILON
+        self.floor = LOWEST_FLOOR
         if plan is not None:
             self.use_lanes(plan, tableau, layout)
 
@@ -74,8 +74,8 @@ cdef class Stepper(Owner):
         self.least_rate, self.floor = plan.least_rate, max(self.floor, plan.floor)
         capacity = self.rows + 2 * max(self.overlap, self.margin)
         bands = [
-            Band(block, alignment, plan.varies, capacity, self.equations.block)
-            for block, alignment in zip(tableau.blocks, plan.alignments)
+            Band(block, choice.alignment, choice.is_single, plan.varies, capacity, self.equations.block)
+            for block, choice in zip(tableau.blocks, plan.choices)
         ]
         self.newton = LaneNewton(self.equations, bands, tableau.unit)
         self.ghosts.within_halo = layout.ghosts_within(layout.halo)
@@ -198,7 +198,7 @@ cdef class Stepper(Owner):
         self.newton.weigh(&self.window, self.first, self.first + (self.rows if self.steps == 0 else 0))
         for tile in range(self.tiles):
             for array in range(self.history.arrays):
-                limit = self.floor / self.newton.weights[array % self.equations.fields]
+                limit = self.floor / 8 / self.newton.weights[array % self.equations.fields]
                 for side in range(2):
                     found = self.window.unknowns + array * self.window.stride - seam * (1 - side)
                     found += LANES * (self.first + (tile + side) * self.rows // self.tiles)

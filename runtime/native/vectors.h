@@ -9,7 +9,7 @@
 
 #define LANES 8
 #define INLINE static inline __attribute__((always_inline))
-#define UNROLLED _Pragma("GCC unroll 16")
+#define UNROLLED _Pragma("GCC unroll 10")
 
 /* A row is two vectors of four: one vector of eight is four times slower where AVX-512 is missing. */
 #define HALVES 2
@@ -18,22 +18,6 @@ typedef double vec __attribute__((vector_size(32), aligned(8), may_alias));
 typedef int64_t bits __attribute__((vector_size(32), aligned(8)));
 
 #define AT(pointer) (*(vec *)(pointer))
-#define MAGNITUDE(a) ((vec)((bits)(a) & INT64_MAX))
-#define RAISE(highest, value)                                                      \
-    do {                                                                           \
-        vec candidate = (value);                                                   \
-        bits above = candidate > (highest);                                        \
-        (highest) = (vec)((above & (bits)candidate) | (~above & (bits)(highest))); \
-    } while (0)
-
-INLINE double highest_lane(const vec *halves) {
-    double highest = 0;
-    for (int lane = 0; lane < LANES; lane++) {
-        double value = ((const double *)halves)[lane];
-        highest = value > highest ? value : highest;
-    }
-    return highest;
-}
 
 #define MOST_TERMS 8
 
@@ -71,11 +55,18 @@ static VECTORISED combine(double *out, ptrdiff_t rows, ptrdiff_t count, double *
 }
 
 static VECTORISED find_largest(const double *values, ptrdiff_t rows, double *largest) {
-    vec highest[HALVES] = {{0}, {0}};
+    bits highest[HALVES] = {{0}, {0}};
     for (ptrdiff_t row = 0; row < rows; row++)
-        UNROLLED for (int half = 0; half < HALVES; half++)
-            RAISE(highest[half], MAGNITUDE(AT(values + LANES * row + HALF * half)));
-    *largest = highest_lane(highest);
+        UNROLLED for (int half = 0; half < HALVES; half++) {
+            bits size = (bits)AT(values + LANES * row + HALF * half) & INT64_MAX;
+            bits above = (vec)size > (vec)highest[half];
+            highest[half] = (above & size) | (~above & highest[half]);
+        }
+    *largest = 0;
+    for (int lane = 0; lane < LANES; lane++) {
+        double size = ((vec)highest[lane / HALF])[lane % HALF];
+        *largest = size > *largest ? size : *largest;
+    }
 }
 
 static VECTORISED find_sum(const double *values, ptrdiff_t rows, double *sum) {

@@ -1,0 +1,33 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+# Folders are listed too, so that removing a file also counts as a change.
+SOURCES := pyproject.toml setup.py $(shell find api codegen runtime specs templates -not -path '*__pycache__*' -not -name '*.so')
+
+.PHONY: demo test lint benchmark clean
+
+demo: $(VENV)/installed
+	$(BIN)/python examples/demo.py
+
+test: lint
+	$(BIN)/pytest -n auto
+
+lint: $(VENV)/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p conslaw
+
+benchmark: $(VENV)/installed
+	$(BIN)/python benchmarks/compile_time.py
+	$(BIN)/python benchmarks/steps.py
+
+# A plain install, so that the tests see what users get.
+$(VENV)/installed: $(SOURCES)
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	rm -rf build/lib*/conslaw/codegen build/lib*/conslaw/specs
+	$(BIN)/pip install --quiet '.[test]'
+	touch $@
+
+clean:
+	rm -rf $(VENV) build dist output *.egg-info runtime/native/*.so
+	find generated -type f -not -name __init__.py -not -name README.md -delete

@@ -1,0 +1,1 @@
+"""NumPy and SciPy programs that the speed of conslaw is measured against."""

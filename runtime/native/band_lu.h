@@ -1,0 +1,179 @@
+/* The routines of lanes.h in one precision. A row of lanes is PACKS vectors of type PACK. */
+
+#define PER_PACK (LANES / PACKS)
+#define number NAMED(number)
+#define fetch NAMED(fetch)
+#define put NAMED(put)
+#define gather NAMED(gather)
+#define subtract_product NAMED(subtract_product)
+#define times NAMED(times)
+
+typedef struct {
+    PACK re, im;
+} number;
+
+/* Each element is `parts` rows. A real instance drops the imaginary code. */
+INLINE number fetch(const int parts, const REAL *base, ptrdiff_t element) {
+    const REAL *at = base + element * parts * LANES;
+    number value = {*(const PACK *)at, {0}};
+    if (parts == 2) value.im = *(const PACK *)(at + LANES);
+    return value;
+}
+
+INLINE void put(const int parts, REAL *base, ptrdiff_t element, const number *value) {
+    REAL *at = base + element * parts * LANES;
+    *(PACK *)at = value->re;
+    if (parts == 2) *(PACK *)(at + LANES) = value->im;
+}
+
+INLINE number gather(const int parts, double *const *arrays, ptrdiff_t index, double scale) {
+    number value = {{0}, {0}};
+    READ(value.re, arrays[0] + index, scale);
+    if (parts == 2) READ(value.im, arrays[1] + index, scale);
+    return value;
+}
+
+INLINE void subtract_product(const int parts, number *total, const number *a, const number *b) {
+    total->re -= a->re * b->re;
+    if (parts == 1) return;
+    total->re += a->im * b->im;
+    total->im -= a->re * b->im;
+    total->im -= a->im * b->re;
+}
+
+INLINE number times(const int parts, const number *a, const number *b) {
+    if (parts == 1) return (number){a->re * b->re, {0}};
+    return (number){a->re * b->re - a->im * b->im, a->re * b->im + a->im * b->re};
+}
+
+INLINE void NAMED(factor)(const int parts, const ptrdiff_t upper, const Factors *f, ptrdiff_t first, ptrdiff_t nodes) {
+    const ptrdiff_t fields = f->fields, lower = f->lower, width = lower + upper + 1, element = parts * LANES;
+    double *const *const all_entries = f->entries;
+    const ptrdiff_t *const all_moving = f->moving;
+    REAL *l = (REAL *)f->l + first * fields * (lower + 1) * element, *u = (REAL *)f->u + first * fields * upper * element;
+    for (ptrdiff_t at = 0; at < LANES * nodes; at += LANES)
+        for (ptrdiff_t r = 0; r < fields; r++, l += (lower + 1) * element, u += upper * element) {
+            double *const *entries = all_entries + r * width * parts;
+            const ptrdiff_t *moving = all_moving + r * width;
+            for (int lane = 0; lane < LANES; lane += PER_PACK) {
+#define ENTRY(column) gather(parts, entries + (column) * parts, (at & moving[column]) + lane, 1.0)
+                /* The row is eliminated from the left, through a window that stays in registers. */
+                number window[WIDEST + 1];
+                window[0] = ENTRY(0);
+                UNROLLED for (ptrdiff_t m = 1; m <= upper; m++) window[m] = ENTRY(m);
+                for (ptrdiff_t k = 0; k < lower; k++) {
+                    number lead = window[0];
+                    put(parts, l + lane, k, &lead);
+                    UNROLLED for (ptrdiff_t m = 0; m < upper; m++) {
+                        number above = fetch(parts, u + lane, (k - lower) * upper + m);
+                        window[m] = window[m + 1];
+                        subtract_product(parts, &window[m], &lead, &above);
+                    }
+                    window[upper] = ENTRY(k + upper + 1);
+                }
+#undef ENTRY
+                number inverse = {1 / window[0].re, {0}};
+                if (parts == 2) {
+                    PACK scale = 1 / (window[0].re * window[0].re + window[0].im * window[0].im);
+                    inverse = (number){window[0].re * scale, -window[0].im * scale};
+                }
+                put(parts, l + lane, lower, &inverse);
+                UNROLLED for (ptrdiff_t m = 0; m < upper; m++) {
+                    number scaled = times(parts, &window[m + 1], &inverse);
+                    put(parts, u + lane, m, &scaled);
+                }
+            }
+        }
+}
+
+/* In both sweeps the latest values stay in registers, since the recurrence waits for them. */
+#define HELD (parts * PACKS > 2 ? 1 : 2)
+
+INLINE void NAMED(forward)(const int parts, const ptrdiff_t lower, const Factors *f, double *const *sides, ptrdiff_t nodes) {
+    const ptrdiff_t fields = f->fields, element = parts * LANES;
+    const double scale = f->scale;
+    const REAL *l = f->l;
+    REAL *x = f->x;
+    number latest[PACKS][2] = {0};
+    for (ptrdiff_t at = 0; at < LANES * nodes; at += LANES)
+        for (ptrdiff_t r = 0; r < fields; r++, l += (lower + 1) * element, x += element)
+            UNROLLED for (int p = 0; p < PACKS; p++) {
+                const int lane = PER_PACK * p;
+                number total = gather(parts, sides + r * parts, at + lane, scale);
+                UNROLLED for (ptrdiff_t back = lower; back > 1; back--) {
+                    number known = back == HELD ? latest[p][1] : fetch(parts, x + lane, -back);
+                    number entry = fetch(parts, l + lane, lower - back);
+                    subtract_product(parts, &total, &entry, &known);
+                }
+                number inverse = fetch(parts, l + lane, lower), nearest = fetch(parts, l + lane, lower - 1);
+                total = times(parts, &total, &inverse), nearest = times(parts, &nearest, &inverse);
+                subtract_product(parts, &total, &nearest, &latest[p][0]);
+                latest[p][1] = latest[p][0], latest[p][0] = total;
+                put(parts, x + lane, 0, &total);
+            }
+    for (ptrdiff_t i = 0; i < f->upper * element; i++) x[i] = 0;
+}
+
+INLINE double NAMED(backward)(const int parts, const ptrdiff_t upper, const Factors *f, ptrdiff_t first, ptrdiff_t end,
+                              double *const *targets, const double *weights) {
+    const ptrdiff_t fields = f->fields, element = parts * LANES;
+    const double unscale = PACKS == 1 ? 1 / f->scale : 1;
+    const REAL *u = (const REAL *)f->u + end * fields * upper * element;
+    REAL *x = (REAL *)f->x + end * fields * element, weight[fields];
+    number latest[PACKS][2];
+    PACK highest[PACKS] = {{0}};
+    for (ptrdiff_t r = 0; targets && r < fields; r++) weight[r] = (REAL)(weights[r] * unscale);
+    UNROLLED for (int p = 0; p < PACKS; p++)
+        latest[p][0] = fetch(parts, x + PER_PACK * p, 0), latest[p][1] = fetch(parts, x + PER_PACK * p, upper > 1);
+    for (ptrdiff_t at = LANES * (end - 1); at >= LANES * first; at -= LANES)
+        for (ptrdiff_t r = fields - 1; r >= 0; r--) {
+            u -= upper * element, x -= element;
+            UNROLLED for (int p = 0; p < PACKS; p++) {
+                const int lane = PER_PACK * p;
+                number total = fetch(parts, x + lane, 0);
+                UNROLLED for (ptrdiff_t ahead = upper; ahead > 0; ahead--) {
+                    number known = ahead == 1 ? latest[p][0] : ahead == HELD ? latest[p][1] : fetch(parts, x + lane, ahead);
+                    number entry = fetch(parts, u + lane, ahead - 1);
+                    subtract_product(parts, &total, &entry, &known);
+                }
+                latest[p][1] = latest[p][0], latest[p][0] = total;
+                put(parts, x + lane, 0, &total);
+                if (!targets) continue;
+                PACK size = (PACK)((MASK)total.re & ALL_BUT_SIGN);
+                SUBTRACT(targets[r * parts] + at + lane, total.re, unscale);
+                if (parts == 2) {
+                    size += (PACK)((MASK)total.im & ALL_BUT_SIGN);
+                    SUBTRACT(targets[r * parts + 1] + at + lane, total.im, unscale);
+                }
+                size *= weight[r];
+                MASK above = size > highest[p];
+                highest[p] = (PACK)((above & (MASK)size) | (~above & (MASK)highest[p]));
+            }
+        }
+    /* A NaN or an infinity anywhere runs through the recurrence to its end. */
+    for (ptrdiff_t i = 0; i < element; i++)
+        if (!isfinite(x[i])) return NAN;
+    double largest = 0;
+    for (int lane = 0; lane < LANES; lane++) {
+        double size = highest[lane / PER_PACK][lane % PER_PACK];
+        largest = size > largest ? size : largest;
+    }
+    return largest;
+}
+
+#undef HELD
+#undef PER_PACK
+#undef number
+#undef fetch
+#undef put
+#undef gather
+#undef subtract_product
+#undef times
+#undef NAMED
+#undef REAL
+#undef PACK
+#undef MASK
+#undef ALL_BUT_SIGN
+#undef PACKS
+#undef READ
+#undef SUBTRACT

@@ -1,0 +1,53 @@
+"""Small PDEs and schemes that the tests reuse."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import sympy as sp
+
+from conslaw import PDE, Grid, Periodic, Scheme
+
+ROOT = Path(__file__).parents[2]
+PAPER = json.loads((ROOT / "examples" / "paper_results.json").read_text())
+
+x, y, z, t = sp.symbols("x y z t")
+u, v = sp.Function("u")(x, t), sp.Function("v")(x, t)
+
+kdv = PDE(
+    u.diff(t) + u * u.diff(x) + u.diff(x, 3),
+    time=t,
+    laws={"mass": 1, "momentum": u, "energy": u**2 / 2 + u.diff(x, 2)},
+)
+(U,), (m,) = kdv.grid_functions(), kdv.axes()
+ZABUSKY_KRUSKAL = U[0].diff(t) + (U[-1] + U[0] + U[1]) / 3 * m.Dc(U[0]) + m.Dc(m.D(U[-1], 2))
+zk = Scheme(kdv, ZABUSKY_KRUSKAL, laws={"mass": 1, "momentum": U[0]}, name="zk")
+_gradient = U[0] ** 2 / 2 + m.D(U[-1], 2)
+kdv_energy = Scheme(kdv, U[0].diff(t) + m.Dc(_gradient), laws={"mass": 1, "energy": _gradient})
+
+
+def line(nodes, a=-20, b=20):
+    return Grid(x=Periodic(a, b, nodes))
+
+
+def kdv_soliton(x, t=0.0):
+    return 3 / np.cosh((x - t) / 2) ** 2
+
+
+def boussinesq_data(grid, amplitude=1.0):
+    u0 = -0.5 * amplitude / np.cosh((grid.coords["x"] - grid.coords["x"].mean()) / 12**0.5) ** 2
+    return {"u": u0, "v": -((2 / 3) ** 0.5) * u0}
+
+
+def fitted_order(steps, errors):
+    return np.polyfit(np.log(steps), np.log(errors), 1)[0]
+
+
+def law_identity(scheme, name, discrete_time=False):
+    """Q·A − D_t G − Div F − remainder, expanded by sympy alone."""
+    proof, axes = scheme.verify().laws[name], scheme.pde.axes(discrete_time=discrete_time)
+    characteristic = scheme.laws[name] if len(scheme.equations) > 1 else [scheme.laws[name]]
+    rate = axes[-1].D(proof.density) if discrete_time else proof.density.diff(scheme.pde.time)
+    divergence = rate + sum(axis.D(flux) for axis, flux in zip(axes, proof.fluxes, strict=False))
+    product = sum(q * equation for q, equation in zip(characteristic, scheme.equations, strict=True))
+    return sp.expand(product - divergence - proof.remainder)
