@@ -53,7 +53,8 @@ class LaneLayout:
 
     def position_of(self, nodes: Indices) -> Indices:
         lane = np.searchsorted(self._starts, nodes, side="right") - 1
-        return LANES * (nodes - self._starts[lane] + self.first) + lane
+        positions: Indices = LANES * (nodes - self._starts[lane] + self.first) + lane
+        return positions
 
     def scatter(self, values: Array, laid_out: Array) -> None:
         """Copy values, whose last axis is the grid, into place, ghosts included."""

@@ -17,7 +17,7 @@ class BandedSolver:
     def __init__(self, rows: Indices, columns: Indices, nodes: int, per_node: int) -> None:
         node = np.arange(nodes)
         folded = np.minimum(2 * node, 2 * (nodes - node) - 1)
-        self._place = (folded[:, None] * per_node + np.arange(per_node)).ravel()
+        self._place: Indices = (folded[:, None] * per_node + np.arange(per_node)).ravel()
         rows, columns = self._place[rows], self._place[columns]
         self._lower, self._upper = max(int((rows - columns).max()), 0), max(int((columns - rows).max()), 0)
         self._height = 2 * self._lower + self._upper + 1

@@ -84,7 +84,7 @@ def gauss_rule(count: int) -> tuple[Precise, Precise]:
 def _unit_step(method: Method, nodes: int) -> Tableau:
     build = _avf4 if method.family is Family.AVF4 else _collocation
     slots, times, time_changes, weights = build(method.stages, nodes)
-    is_tangent = slots[:, 2:].any(axis=(1, 2))
+    is_tangent = np.array([point[2:].any() for point in slots])
     linearised = np.where(is_tangent[:, None, None], slots[:, 2:], slots[:, :2])
     stiffness, mass = ((weights @ linearised[:, slot]).astype(float) for slot in (0, 1))
     basis, blocks = _eigenbasis(np.linalg.solve(mass, stiffness))

@@ -110,7 +110,7 @@ def _is_whole(path: Path, digest: Path) -> bool:
 @cache
 def _temporary_root() -> Path:
     root, owner = tempfile.mkdtemp(prefix="conslaw-"), os.getpid()
-    atexit.register(lambda: os.getpid() == owner and shutil.rmtree(root, ignore_errors=True))
+    atexit.register(lambda: shutil.rmtree(root, ignore_errors=True) if os.getpid() == owner else None)
     return Path(root)
 
 

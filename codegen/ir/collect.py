@@ -137,7 +137,7 @@ def _stencil_sum(stencil: Stencil, content: Fraction, exact_differences: bool) -
     by_weight: dict[Fraction, list[Node]] = {}
     for shape, weights in by_translation(stencil).items():
         terms = {shifted(shape, start): weights[start] / content for start in sorted(weights)}
-        if exact_differences and len(terms) > 2 and not sum(terms.values()):
+        if exact_differences and len(terms) > 2 and sum(terms.values()) == 0:
             middle = list(terms)[len(terms) // 2]
             terms = {subtract(term, middle): weight for term, weight in terms.items() if term != middle}
         for term, weight in terms.items():

@@ -13,7 +13,7 @@ def difference_fluxes(expr: Node, step: Scalar) -> Node:
     flux, rest = [], []
     for scale, stencil in as_combination(expr).items():
         for shape, weights in by_translation(stencil).items():
-            if dict(scale).get(step, 0) >= 0 or sum(weights.values()):
+            if dict(scale).get(step, 0) >= 0 or sum(weights.values()) != 0:
                 rest += [(scale, shifted(shape, start), weight) for start, weight in weights.items()]
                 continue
             running = Fraction(0)

@@ -29,7 +29,7 @@ def _factors(term: Node) -> list[Node]:
 
 
 def _nested(terms: list[list[Node]]) -> Node:
-    parts = []
+    parts: list[Node] = []
     while True:
         counts = Counter(factor for term in terms for factor in set(term) if factor.varies)
         common = max(ordered(counts), key=counts.__getitem__, default=None)

@@ -14,10 +14,9 @@ from functools import cache, cached_property, lru_cache
 from typing import Any
 
 Offset = tuple[int, ...]
-node = dataclass(frozen=True, eq=False)
 
 
-@node
+@dataclass(frozen=True, eq=False)
 class Node:
     @property
     def operands(self) -> tuple[Node, ...]:
@@ -53,7 +52,7 @@ class Node:
         return self is other or (isinstance(other, Node) and self._hash == other._hash and self.key == other.key)
 
 
-@node
+@dataclass(frozen=True, eq=False)
 class Const(Node):
     value: Fraction
 
@@ -61,7 +60,7 @@ class Const(Node):
         return self.value
 
 
-@node
+@dataclass(frozen=True, eq=False)
 class Scalar(Node):
     """A named number: a step, a parameter, the time, or the result of an assignment."""
 
@@ -72,7 +71,7 @@ class Scalar(Node):
         return self.name
 
 
-@node
+@dataclass(frozen=True, eq=False)
 class Load(Node):
     """An array's element at an offset from the current grid node."""
 
@@ -87,7 +86,7 @@ class Load(Node):
         return frozenset([self])
 
 
-@node
+@dataclass(frozen=True, eq=False)
 class Sum(Node):
     terms: tuple[Node, ...]
 
@@ -99,7 +98,7 @@ class Sum(Node):
         return add(operands)
 
 
-@node
+@dataclass(frozen=True, eq=False)
 class Product(Node):
     factors: tuple[Node, ...]
 
@@ -111,7 +110,7 @@ class Product(Node):
         return multiply(operands)
 
 
-@node
+@dataclass(frozen=True, eq=False)
 class Power(Node):
     base: Node
     exponent: Fraction
@@ -127,7 +126,7 @@ class Power(Node):
         return self.exponent
 
 
-@node
+@dataclass(frozen=True, eq=False)
 class Call(Node):
     """A function from `functions.py`. Conditions are functions too, with the values 0 and 1."""
 
