@@ -9,8 +9,11 @@ SOURCES := pyproject.toml setup.py $(shell find api codegen runtime specs templa
 demo: $(VENV)/installed
 	$(BIN)/python examples/demo.py
 
+# python-flint changes sympy's arithmetic for a whole process, so it stays out of the environment and gets a run of its own.
 test: lint
 	$(BIN)/pytest -n auto
+	test -d $(VENV)/flint || $(BIN)/pip install --quiet --target $(VENV)/flint python-flint
+	PYTHONPATH=$(VENV)/flint $(BIN)/pytest -n auto tests/codegen/algebra tests/codegen/discovery
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
@@ -19,6 +22,7 @@ lint: $(VENV)/installed
 
 benchmark: $(VENV)/installed
 	$(BIN)/python benchmarks/compile_time.py
+	$(BIN)/python benchmarks/discovery.py
 	$(BIN)/python benchmarks/steps.py
 
 # A plain install, so that the tests see what users get.

@@ -12,6 +12,7 @@ import typing as _typing
 from conslaw._version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
+    from conslaw.codegen.discovery.search import discover as discover
     from conslaw.codegen.model.pde import PDE as PDE
     from conslaw.codegen.model.scheme import Scheme as Scheme
     from conslaw.runtime.compiled import CompiledScheme as CompiledScheme
@@ -19,6 +20,7 @@ if _typing.TYPE_CHECKING:
     from conslaw.runtime.errors import ConslawError as ConslawError
     from conslaw.runtime.errors import ConslawWarning as ConslawWarning
     from conslaw.runtime.errors import ConvergenceError as ConvergenceError
+    from conslaw.runtime.errors import DiscoveryTimeout as DiscoveryTimeout
     from conslaw.runtime.errors import InputError as InputError
     from conslaw.runtime.errors import NotConserved as NotConserved
     from conslaw.runtime.grid import Grid as Grid
@@ -29,6 +31,7 @@ if _typing.TYPE_CHECKING:
     from conslaw.runtime.solution import Solution as Solution
 
 _EXPORTS = {
+    "codegen.discovery.search": ["discover"],
     "codegen.model.pde": ["PDE"],
     "codegen.model.scheme": ["Scheme"],
     "runtime.compiled": ["CompiledScheme"],
@@ -37,6 +40,7 @@ _EXPORTS = {
         "ConslawError",
         "ConslawWarning",
         "ConvergenceError",
+        "DiscoveryTimeout",
         "InputError",
         "NotConserved",
     ],

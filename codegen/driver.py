@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from conslaw.codegen.build.artifact import Artifact
 from conslaw.codegen.emit.cython import emit
+from conslaw.codegen.emit.listing import as_text
 from conslaw.codegen.ir.pipeline import optimise
 from conslaw.codegen.model import translation
 from conslaw.codegen.model.scheme import Scheme
@@ -19,6 +20,10 @@ def generate(scheme: Scheme, name: str) -> Artifact:
     system = translation.lower(scheme)  # sympy → IR expressions
     program, entries = optimise(system)  # IR expressions → loops
     return Artifact(emit(program), translation.describe(scheme, name, system, entries))  # loops → Cython
+
+
+def listing(scheme: Scheme) -> str:
+    return as_text(optimise(translation.lower(scheme))[0])
 
 
 def compile_scheme(scheme: Scheme) -> CompiledScheme:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from conslaw.codegen.discovery.family import Families
     from conslaw.runtime.solution import Solution
 
 
@@ -32,6 +33,14 @@ class ConvergenceError(ConslawError):
     def __init__(self, message: str, solution: Solution | None = None) -> None:
         super().__init__(message)
         self.solution = solution
+
+
+class DiscoveryTimeout(ConslawError):
+    """A search ran out of time. `partial` holds the families that keep the laws it had finished."""
+
+    def __init__(self, message: str, partial: Families | None = None) -> None:
+        super().__init__(message)
+        self.partial = partial
 
 
 class ConslawWarning(UserWarning):

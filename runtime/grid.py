@@ -17,7 +17,9 @@ from conslaw.runtime.errors import InputError
 
 def real_number(value: Any, what: str) -> float:
     try:
-        if not isinstance(value, str | bytes | bool | complex) and math.isfinite(number := float(value)):
+        if not isinstance(value, str | bytes | bool | complex | np.complexfloating) and math.isfinite(
+            number := float(value)
+        ):
             return number
     except (TypeError, ValueError, OverflowError):
         pass

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 import warnings
 from collections.abc import Mapping
@@ -14,6 +15,8 @@ from conslaw.runtime.grid import Grid, real_number
 from conslaw.runtime.layout import Array
 from conslaw.runtime.manifest import Manifest
 from conslaw.runtime.methods import METHODS, Family
+
+_ROUND_OFF = 1e-13
 
 
 def real_array(value: Any, what: str) -> Array:
@@ -107,7 +110,14 @@ def parameter_values(manifest: Manifest, params: Any) -> dict[str, float]:
     if missing := [name for name, value in values.items() if value is None]:
         example = ", ".join(f"{name!r}: ..." for name in missing)
         raise InputError(f"The PDE's coefficients have no defaults. Give params={{{example}}}.")
-    return {name: value for name, value in values.items() if value is not None}
+    given = {name: value for name, value in values.items() if value is not None}
+    for condition in manifest.conditions:
+        terms = [weight * math.prod(map(pow, given.values(), exponents)) for weight, exponents in condition.terms]
+        is_zero = abs(math.fsum(terms)) <= _ROUND_OFF * math.fsum(map(abs, terms))
+        if is_zero != condition.is_constraint:
+            problem = "divides by {0}, which is zero" if is_zero else "keeps its laws only where {0} = 0, which fails"
+            raise InputError(f"{manifest.name} {problem.format(condition.text)} at {given}. Give other `params`.")
+    return given
 
 
 def chosen_method(manifest: Manifest, method: Any) -> str:

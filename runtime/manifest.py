@@ -24,6 +24,14 @@ class Parameter(NamedTuple):
     default: float | None  # None for a coefficient of the PDE, which every run must give
 
 
+class Condition(NamedTuple):
+    """A polynomial in the parameters that must be zero, or must not be."""
+
+    text: str
+    is_constraint: bool
+    terms: tuple[tuple[float, tuple[int, ...]], ...]  # coefficients, with an exponent for each parameter
+
+
 class Invariant(NamedTuple):
     """One output of the density kernel."""
 
@@ -39,6 +47,7 @@ class Manifest:
     fields: tuple[str, ...]
     space: tuple[str, ...]
     parameters: tuple[Parameter, ...]
+    conditions: tuple[Condition, ...]
     invariants: tuple[Invariant, ...]
     entries: tuple[Entry, ...]
     stencil: tuple[tuple[int, int], ...]  # the equations' least and greatest offset along each axis
@@ -59,6 +68,11 @@ class Manifest:
             return tuple(map(frozen, value)) if isinstance(value, list) else value
 
         data: dict[str, Any] = {key: frozen(value) for key, value in json.loads(text).items()}
-        for key, kind in (("parameters", Parameter), ("invariants", Invariant), ("entries", Entry)):
+        for key, kind in {
+            "parameters": Parameter,
+            "conditions": Condition,
+            "invariants": Invariant,
+            "entries": Entry,
+        }.items():
             data[key] = tuple(kind(*item) for item in data[key])
         return Manifest(**data)

@@ -11,7 +11,7 @@ import sympy as sp
 from numpy.typing import NDArray
 from sympy import Rational as R
 
-from conslaw import PDE, Grid, Periodic, Problem, Scheme
+from conslaw import PDE, Grid, Periodic, Problem, Scheme, discover
 
 x, t = sp.symbols("x t")
 u, v = sp.Function("u")(x, t), sp.Function("v")(x, t)
@@ -114,6 +114,10 @@ mc2 = _member("mc2a(s=0)", gamma)
 ec2 = _member("ec2", beta)
 mc4 = _member("mc4a", xi)
 ec4 = _member("ec4", alpha)
+
+# Beyond the paper: the most compact sixth-order scheme on nine points that keeps momentum.
+(_sixth_order,) = discover(boussinesq, ["mass", "velocity", "momentum"], 9, 6, symmetric=True, characteristics="nodal")
+mc6 = _sixth_order.subs(_sixth_order.defaults)
 
 # The paper's comparisons: a symplectic scheme, and one from the discrete variational derivative method.
 _force = U[0] + U[0] ** 2 - D(U[-1], 2)

@@ -22,6 +22,13 @@ def test_the_demo_prints_the_table_and_draws(tmp_path):
     assert (tmp_path / "output" / "soliton.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_discovery_leads_to_a_plot_in_a_few_lines(tmp_path):
+    example = ROOT / "examples" / "kawahara.py"
+    assert len(example.read_text().splitlines()) < 25
+    assert float(re.search(r"momentum ([\d.e+-]+)>", run(example, folder=tmp_path))[1]) < 1e-13
+    assert (tmp_path / "kawahara.png").exists()
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_code_in_the_docs_runs(page, tmp_path):
     run("-c", "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)), folder=tmp_path)

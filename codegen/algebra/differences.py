@@ -95,7 +95,10 @@ def _node(frame: Frame, variable: Jet, window: list[Jet]) -> Form:
 
 
 def arranged(frame: Frame, form: Form, spell: Callable[[Difference], sp.Expr] | None = None) -> sp.Expr:
-    """`form` in the user's symbols, each degree in differences or in nodal values, whichever is better."""
+    """`form` in the user's symbols, each degree in differences or in nodal values, whichever is better.
+
+    With `spell`, it is for reading: that writes each difference, and coefficients are factored.
+    """
     parts = []
     for part in form.grouped(lambda monomial: degree_in(monomial, is_jet)).values():
         differenced = in_differences(frame, part)
@@ -105,7 +108,7 @@ def arranged(frame: Frame, form: Form, spell: Callable[[Difference], sp.Expr] | 
         lambda atom: any(isinstance(symbol, Jet | Difference) for symbol in atom.symbols)
     )
     expr = sp.Add(*(
-        sp.factor_terms(coefficient.as_expr()) * Form({monomial: sp.QQ(1)}).as_expr()
+        (sp.factor if spell else sp.factor_terms)(coefficient.as_expr()) * Form({monomial: sp.QQ(1)}).as_expr()
         for monomial, coefficient in groups.items()
     ))  # fmt: skip
     spelt = {d: spell(d) if spell else d.nodal(frame) for d in expr.atoms(Difference)}

@@ -10,7 +10,6 @@ from conslaw.codegen.algebra.euler import euler
 from conslaw.codegen.algebra.form import ZERO, Form, Monomial, jets_of
 from conslaw.codegen.algebra.frame import Frame
 from conslaw.codegen.algebra.integration import antiderivative, lowest_order, potential, top_order
-from conslaw.codegen.algebra.zero import vanishes
 
 _MOST_PASSES = 4
 
@@ -50,19 +49,28 @@ def split(frame: Frame, form: Form) -> Split:
     if sources := remainder.where(lambda monomial: not jets_of(monomial)):
         take(frame.time, _accumulated(frame, sources))
 
-    holds = vanishes(remainder)
+    holds = frame.vanishes(remainder)
     if holds is False and remainder.degree() in (None, 0):
         # Beyond polynomials the search can miss, so only the Euler operator may deny the law.
-        denied = any(vanishes(part) is False for part in euler(frame, remainder).values())
+        denied = any(frame.vanishes(part) is False for part in euler(frame, remainder).values())
         holds = False if denied else None
     return Split(components[-1], tuple(components[:-1]), ZERO if holds else remainder, holds)
+
+
+def parts_of(frame: Frame, equation: Form) -> dict[int | None, Form]:
+    """A divergence's components by axis, with any forcing under None. Any other equation is all under None."""
+    forcing = equation.where(lambda monomial: not jets_of(monomial))
+    found = split(frame, equation - forcing)
+    if not found.holds:
+        return {None: equation}
+    return {None: forcing, **{axis: part for axis, part in enumerate(found.components) if part}}
 
 
 def is_divergence(frame: Frame, form: Form) -> bool:
     """Whether `form` is proved to be a divergence. Quicker than `split`, as it finds no fluxes."""
     for axis in frame.discrete:
         form = Form.sum(frame.shift(terms, axis, -offset) for offset, terms in _by_place(form, axis).items())
-    return all(vanishes(part) for part in euler(frame, form).values())
+    return all(frame.vanishes(part) for part in euler(frame, form).values())
 
 
 def _by_place(form: Form, axis: int) -> dict[int, Form]:
@@ -89,7 +97,7 @@ def _integrated(frame: Frame, form: Form, axis: int, later: Sequence[int]) -> Fo
         top = _terms_of_order(form, axis, order)
         # Without summing by parts, the component keeps the shape that the user gave it.
         found = _top_component(frame, top, axis, order, ())
-        if later and not vanishes(_terms_of_order(top - frame.derivative(found, axis), axis, order)):
+        if later and not frame.vanishes(_terms_of_order(top - frame.derivative(found, axis), axis, order)):
             found = _top_component(frame, top, axis, order, later)
         total += found
         form -= frame.derivative(found, axis)

@@ -15,6 +15,7 @@ from sympy.core.function import AppliedUndef
 from conslaw.codegen.algebra.atoms import Index, Jet, Step, jet, real_twin, step_of, users_symbol
 from conslaw.codegen.algebra.form import ONE, Form
 from conslaw.codegen.algebra.grid_functions import Axis, GridFunction, GridValue
+from conslaw.codegen.algebra.zero import vanishes
 from conslaw.runtime.errors import InputError
 
 
@@ -25,6 +26,7 @@ class Frame:
     fields: tuple[AppliedUndef, ...]
     variables: tuple[sp.Symbol, ...]
     discrete: tuple[int, ...] = ()
+    constraints: tuple[Form, ...] = ()  # polynomials in parameters that are zero
 
     @property
     def time(self) -> int:
@@ -48,6 +50,17 @@ class Frame:
 
     def discretized(self, axes: Iterable[int]) -> Frame:
         return replace(self, discrete=tuple(sorted(axes)))
+
+    def discretized_like(self, expr: sp.Expr) -> Frame:
+        """The frame that an expression's grid functions come from."""
+        value = min(expr.atoms(GridValue), key=lambda each: len(each.offsets), default=None)
+        if value is None:
+            return self.discretized(())
+        space = [axis for axis in self.space if self.variables[axis] not in value.args]
+        return self.discretized([*space, self.time] if len(value.offsets) > len(space) else space)
+
+    def vanishes(self, form: Form) -> bool | None:
+        return vanishes(form, self.constraints)
 
     def coordinate(self, axis: int) -> sp.Symbol:
         return real_twin(self.variables[axis])

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from conslaw.codegen.algebra.atoms import Jet
 from conslaw.codegen.algebra.form import Form
 from conslaw.codegen.algebra.frame import Frame
-from conslaw.codegen.algebra.zero import vanishes
 
 _MOST_ROUNDS = 24
 
@@ -33,7 +32,7 @@ class OnSolutions:
         return form
 
     def annuls(self, form: Form) -> bool:
-        return form in self.equations or bool(vanishes(self(form)))
+        return form in self.equations or bool(self.frame.vanishes(self(form)))
 
     def _add_rule(self, reduced: Form, original: Form) -> None:
         time = self.frame.time
@@ -47,7 +46,7 @@ class OnSolutions:
 
         for variable in sorted(reduced.jets(), key=rank, reverse=True):
             slope = reduced.diff(variable)
-            if reduced.degree(variable.__eq__) == 1 and vanishes(slope) is False:
+            if reduced.degree(variable.__eq__) == 1 and self.frame.vanishes(slope) is False:
                 rest = reduced - slope * Form.atom(variable)
                 if not any(_is_derivative_of(other, variable) for other in rest.jets()):
                     self.rules[variable] = -rest * slope**-1

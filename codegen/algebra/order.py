@@ -14,7 +14,6 @@ from conslaw.codegen.algebra.form import ZERO, Form
 from conslaw.codegen.algebra.frame import Frame
 from conslaw.codegen.algebra.on_solutions import OnSolutions
 from conslaw.codegen.algebra.series import NoExpansion, Series, Taylor, TooFewTerms
-from conslaw.codegen.algebra.zero import vanishes
 from conslaw.runtime.errors import InputError
 
 HIGHEST_ORDER = 12
@@ -72,7 +71,7 @@ class _Expansion:
 
     def first_power(self) -> int:
         start = self.series.start
-        return next((k for k in range(start, HIGHEST_ORDER) if not vanishes(self.term(k))), 0)
+        return next((k for k in range(start, HIGHEST_ORDER) if not self.frame.vanishes(self.term(k))), 0)
 
     def _longer(self) -> Series:
         while self.length < _MOST_TERMS:

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import itertools
 import random
+from collections.abc import Sequence
+from functools import lru_cache
 
 import sympy as sp
 
-from conslaw.codegen.algebra.form import Form
+from conslaw.codegen.algebra.atoms import ATOMS
+from conslaw.codegen.algebra.form import Exponent, Form
 
 _DIGITS = 60
 _SAMPLES = 12
@@ -15,14 +18,58 @@ _MOST_SWITCHES = 8
 _MOST_OPERATIONS_TO_SIMPLIFY = 600
 
 
-def vanishes(form: Form) -> bool | None:
-    """True only with an exact proof, False only with a counterexample, and otherwise None."""
-    if not form:
-        return True
-    if all(atom.is_symbol for atom in form.atoms()) or _has_counterexample(form):
+def vanishes(form: Form, constraints: Sequence[Form] = ()) -> bool | None:
+    """True only with an exact proof, False only with a counterexample, and otherwise None.
+
+    `constraints` are polynomials in parameters that are known to be zero.
+    """
+    entangled = {symbol for atom in form.atoms() if not atom.is_symbol for symbol in atom.symbols}
+    entangled |= {symbol for constraint in constraints for symbol in constraint.symbols()}
+    verdict: bool | None = True
+    for part in form.coefficients(lambda atom: atom.is_symbol and atom.expr not in entangled).values():
+        if (found := _part_vanishes(part, constraints)) is False:
+            return False
+        verdict = verdict and found
+    return verdict
+
+
+def _part_vanishes(form: Form, constraints: Sequence[Form]) -> bool | None:
+    cleared = _without_fractions(form)
+    if all(atom.is_symbol for atom in cleared.atoms()):
+        return not cleared or (bool(constraints) and _follows_from(cleared, tuple(constraints)))
+    if not constraints and _has_counterexample(form):
         return False
     cases = _cases(form.as_expr())
     return True if cases and all(map(_simplifies_to_zero, cases)) else None
+
+
+def _without_fractions(form: Form) -> Form:
+    """The numerator, with every sum that has only whole powers multiplied out."""
+    powers: dict[int, list[Exponent]] = {}
+    for monomial in form.terms:
+        for atom, exponent in monomial:
+            powers.setdefault(atom, [0]).append(exponent)
+    for number, exponents in powers.items():
+        if ATOMS[number].expr.is_Add and all(exponent.denominator == 1 for exponent in exponents):
+            atom = ATOMS[number].expr
+            groups = form.grouped(lambda monomial, number=number: dict(monomial).get(number, 0))  # type: ignore[misc]
+            parts = (part * Form.atom(atom, -k) * Form.of(atom) ** (k - min(exponents)) for k, part in groups.items())
+            return _without_fractions(Form.sum(parts))
+    return form
+
+
+def _follows_from(form: Form, constraints: tuple[Form, ...]) -> bool:
+    basis = _groebner_basis(constraints)
+    numerators = (
+        sp.together(part.as_expr()).as_numer_denom()[0]
+        for part in form.coefficients(lambda atom: atom.expr not in basis.gens).values()
+    )
+    return all(numerator.is_polynomial() and basis.contains(numerator) for numerator in numerators)
+
+
+@lru_cache(maxsize=64)
+def _groebner_basis(constraints: tuple[Form, ...]) -> sp.GroebnerBasis:
+    return sp.groebner([constraint.as_expr() for constraint in constraints], order="grevlex", domain=sp.QQ)
 
 
 def _has_counterexample(form: Form) -> bool:

@@ -11,7 +11,9 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from conslaw.codegen.algebra.divergence import Split, split
-from conslaw.codegen.algebra.form import Form
+from conslaw.codegen.algebra.euler import euler
+from conslaw.codegen.algebra.exact import exact_expression
+from conslaw.codegen.algebra.form import ZERO, Form
 from conslaw.codegen.algebra.frame import Frame
 from conslaw.codegen.algebra.grid_functions import Axis, GridFunction
 from conslaw.codegen.model import reading
@@ -63,20 +65,46 @@ class PDE:
     def laws(self) -> Mapping[str, Law]:
         return MappingProxyType(self._laws)
 
-    def grid_functions(self, *, discrete_time: bool = False) -> tuple[GridFunction, ...]:
-        """One per field. With `discrete_time`, a last index counts time levels."""
-        return self._grid(discrete_time).grid_functions()
+    def grid_functions(self, *, discrete_time: bool = False, along: Any = None) -> tuple[GridFunction, ...]:
+        """One per field. With `discrete_time`, a last index counts time levels.
 
-    def axes(self, *, discrete_time: bool = False) -> tuple[Axis, ...]:
-        """The step and operators of each space variable and, with `discrete_time`, of time last."""
-        return self._grid(discrete_time).operators()
+        `along` lists the space variables that are discrete, if not all are.
+        """
+        return self._grid(discrete_time, along).grid_functions()
+
+    def axes(self, *, discrete_time: bool = False, along: Any = None) -> tuple[Axis, ...]:
+        """The step and operators of each discrete space variable and, with `discrete_time`, of time last."""
+        return self._grid(discrete_time, along).operators()
+
+    def euler(self, expr: Any) -> tuple[sp.Expr, ...]:
+        """The Euler operator, by field. It gives zeros exactly when `expr` is a divergence.
+
+        It is continuous, semidiscrete, mixed or fully discrete, as the expression is.
+        """
+        expr = exact_expression(expr)
+        frame = self._frame.discretized_like(expr)
+        parts = {variable.field: part for variable, part in euler(frame, frame.read(expr)).items()}
+        return tuple(frame.write(parts.get(field, ZERO)) for field in range(len(self.fields)))
+
+    def find_laws(self, order: int, degree: int, *, explicit: int = 0, time_derivatives: int = 0) -> list[Law]:
+        """A basis of the laws whose characteristics are polynomials, simplest first.
+
+        They hold space derivatives up to `order`, to a total `degree`. `explicit` is the degree allowed in
+        the variables themselves, and `time_derivatives` the order allowed in time.
+        """
+        from conslaw.codegen.discovery.laws import characteristics
+
+        limits = {"order": order, "degree": degree, "explicit": explicit, "time_derivatives": time_derivatives}
+        found = characteristics(self._frame, self._forms, *(reading.whole(v, k, least=0) for k, v in limits.items()))
+        return [self._law(q, self._proved("found", q)) for q in found]
 
     def __repr__(self) -> str:
         equations = ", ".join(f"{equation} = 0" for equation in self.equations)
         return f"<PDE {self.name + ': ' if self.name else ''}{equations}>"
 
-    def _grid(self, discrete_time: bool) -> Frame:
-        return self._frame.discretized(self._frame.axes if discrete_time else self._frame.space)
+    def _grid(self, discrete_time: bool, along: Any = None) -> Frame:
+        space = self._frame.space if along is None else reading.axes_named(along, self.space)
+        return self._frame.discretized([*space, self._frame.time] if discrete_time else space)
 
     def _check_counts(self) -> None:
         if len(self.equations) != len(self.fields):

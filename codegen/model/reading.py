@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
 
 from conslaw.codegen.algebra.atoms import Step
 from conslaw.codegen.algebra.exact import exact_expression
-from conslaw.runtime.errors import InputError
+from conslaw.runtime.errors import InputError, unknown_name
 
 
 def expressions(given: Any, what: str) -> tuple[sp.Expr, ...]:
@@ -55,6 +56,22 @@ def constants(exprs: Iterable[sp.Expr], variables: Iterable[sp.Symbol]) -> tuple
                 "Create it once and use that one throughout."
             )
     return tuple(sorted(symbols - set(variables), key=lambda symbol: symbol.name))
+
+
+def whole(value: Any, what: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"`{what}` must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def axes_named(given: Any, variables: Sequence[sp.Symbol]) -> tuple[int, ...]:
+    """The places of one or more variables, given as symbols or by name."""
+    names = [variable.name for variable in variables]
+    chosen = [getattr(each, "name", each) for each in (given if isinstance(given, list | tuple) else [given])]
+    for name in chosen:
+        if name not in names:
+            raise unknown_name("variable", name, names)
+    return tuple(dict.fromkeys(map(names.index, chosen)))
 
 
 def abridged(expr: object, length: int = 300) -> str:

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
+from conslaw.codegen.algebra.divergence import parts_of
 from conslaw.codegen.algebra.exact import exact_expression
-from conslaw.codegen.algebra.grid_functions import GridValue
-from conslaw.codegen.model import reading
+from conslaw.codegen.algebra.form import ONE, Form
+from conslaw.codegen.model import notation, reading
 from conslaw.codegen.model.certificate import Certificate, certify
 from conslaw.codegen.model.pde import PDE
 from conslaw.runtime.errors import InputError, unknown_name
@@ -25,7 +26,8 @@ class Scheme:
 
     `laws` maps names to discrete characteristics. `densities` names the densities by which to measure
     the drift of laws that the scheme does not keep. Symbols that the PDE lacks are free parameters;
-    they run as 0 unless `defaults` or the `params` of a run say otherwise.
+    they run as 0 unless `defaults` or the `params` of a run say otherwise. `constraints` are polynomials
+    in them that must be zero: proofs assume it, and runs check it.
     """
 
     def __init__(
@@ -36,7 +38,8 @@ class Scheme:
         laws: Mapping[str, Any] | None = None,
         name: str | None = None,
         densities: Mapping[str, Any] | None = None,
-        defaults: Mapping[Any, float] | None = None,
+        defaults: Mapping[Any, Any] | None = None,
+        constraints: Any = (),
     ) -> None:
         if not isinstance(pde, PDE):
             raise InputError(f"The first argument of Scheme must be a PDE, not {pde!r}.")
@@ -55,8 +58,10 @@ class Scheme:
         if both := self._densities.keys() & self._characteristics.keys():
             raise InputError(f"The density of {min(both)!r} follows from its characteristic: drop it from `densities`.")
 
-        values = self.equations[0].atoms(GridValue)
-        self._frame = pde._grid(discrete_time=any(len(value.offsets) > len(pde.space) for value in values))
+        self.constraints = reading.expressions(constraints, "A constraint")
+        frame = pde._frame.discretized_like(sp.Tuple(*self.equations))
+        frame = frame if frame.discrete else pde._grid(discrete_time=False)
+        self._frame = replace(frame, constraints=tuple(map(frame.read, self.constraints)))
         self._forms = tuple(map(self._frame.read, self.equations))
         self._characteristic_forms = {
             law: tuple(map(self._frame.read, components)) for law, components in self._characteristics.items()
@@ -64,13 +69,28 @@ class Scheme:
         self._density_forms = {law: self._frame.read(density) for law, density in self._densities.items()}
         self._check_time_dependence()
 
-        written = [*self.equations, *sum(self._characteristics.values(), ()), *self._densities.values()]
+        written = [
+            *self.equations,
+            *sum(self._characteristics.values(), ()),
+            *self._densities.values(),
+            *self.constraints,
+        ]
         written += [law.density for name, law in pde.laws.items() if name not in self._characteristics]
         symbols = reading.constants([*written, *pde.coefficients], self._frame.variables)
         self.parameters = tuple(symbol for symbol in symbols if symbol not in pde.coefficients)
-        self._defaults = dict.fromkeys(self.parameters, 0.0) | {
+        self._defaults = dict.fromkeys(self.parameters, sp.S.Zero) | {
             _symbol(key, self.parameters): _real(key, value) for key, value in (defaults or {}).items()
         }
+        for constraint, form in zip(self.constraints, self._frame.constraints, strict=True):
+            if not form.symbols() or not constraint.free_symbols <= set(symbols) or not constraint.is_polynomial():
+                raise InputError(f"The constraint {constraint} = 0 must be a polynomial in the scheme's parameters.")
+        if self.constraints and self._frame.vanishes(ONE):
+            raise InputError("The constraints contradict each other.")
+
+    @property
+    def defaults(self) -> dict[sp.Symbol, sp.Expr]:
+        """The exact value that each parameter has unless a run sets it."""
+        return dict(self._defaults)
 
     @property
     def laws(self) -> Mapping[str, sp.Expr | tuple[sp.Expr, ...]]:
@@ -81,12 +101,20 @@ class Scheme:
         """The scheme with parameters or coefficients, given as symbols or by name, replaced."""
         known = (*self.parameters, *self.pde.coefficients)
         exact = {_symbol(key, known): exact_expression(value, f"The value of {key}") for key, value in values.items()}
+        equations = [equation.xreplace(exact) for equation in self.equations]
+        if any(equation.has(sp.zoo, sp.nan) for equation in equations):
+            raise InputError(f"The scheme divides by zero at {values}.")
+        constraints = [sp.expand(constraint.xreplace(exact)) for constraint in self.constraints]
+        for before, after in zip(self.constraints, constraints, strict=True):
+            if after.is_number and not after.equals(0):
+                raise InputError(f"These values break the constraint {before} = 0.")
         return Scheme(
             self.pde._subs(exact),
-            [equation.xreplace(exact) for equation in self.equations],
+            equations,
             laws={law: [q.xreplace(exact) for q in qs] for law, qs in self._characteristics.items()},
             name=self.name,
             densities={law: density.xreplace(exact) for law, density in self._densities.items()},
+            constraints=[sp.together(each).as_numer_denom()[0] for each in constraints if not each.is_number],
         )._with_defaults({symbol: value for symbol, value in self._defaults.items() if symbol not in exact})
 
     def verify(self) -> Certificate:
@@ -99,16 +127,35 @@ class Scheme:
 
         return compile_scheme(self)
 
+    def latex(self) -> str:
+        """The equations, characteristics and constraints in the notation of the operators."""
+        return notation.latex(self)
+
+    def __str__(self) -> str:
+        return notation.text(self)
+
     def __repr__(self) -> str:
-        equations = ", ".join(f"{equation} = 0" for equation in self.equations)
-        return f"<Scheme {self.name + ': ' if self.name else ''}{reading.abridged(equations)}>"
+        equations = ", ".join(f"{equation} = 0" for equation in notation.equations_as_text(self))
+        return f"<{type(self).__name__} {self.name + ': ' if self.name else ''}{reading.abridged(equations)}>"
+
+    def _latex(self, printer: Any) -> str:
+        return self.latex()
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex()}$$"
 
     @cached_property
     def _certificate(self) -> Certificate:
         return certify(self._frame, self._forms, self._characteristic_forms, self.pde._forms)
 
-    def _with_defaults(self, defaults: Mapping[sp.Symbol, float]) -> Scheme:
-        self._defaults = {symbol: defaults.get(symbol, 0.0) for symbol in self.parameters}
+    def _parts(self) -> list[dict[int | None, Form]]:
+        """How to show each equation. With discrete time, a density and fluxes could be split in many ways."""
+        frame = self._frame
+        is_plain = frame.time in frame.discrete
+        return [{None: form} if is_plain or form.degree() is None else parts_of(frame, form) for form in self._forms]
+
+    def _with_defaults(self, defaults: Mapping[sp.Symbol, sp.Expr]) -> Scheme:
+        self._defaults = {symbol: defaults.get(symbol, sp.S.Zero) for symbol in self.parameters}
         return self
 
     def _check_time_dependence(self) -> None:
@@ -141,10 +188,8 @@ def _symbol(key: Any, known: tuple[sp.Symbol, ...]) -> sp.Symbol:
     return by_name[name]
 
 
-def _real(key: Any, value: Any) -> float:
-    try:
-        if math.isfinite(number := float(value)):
-            return number
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"The default of {key} must be a finite real number, not {value!r}.")
+def _real(key: Any, value: Any) -> sp.Expr:
+    number = exact_expression(value, f"The default of {key}")
+    if not (number.is_number and number.evalf().is_real):
+        raise InputError(f"The default of {key} must be a real number, not {value!r}.")
+    return number

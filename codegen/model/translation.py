@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import sympy as sp
 
 from conslaw.codegen.algebra.atoms import Step
@@ -12,11 +14,12 @@ from conslaw.codegen.algebra.grid_functions import GridValue
 from conslaw.codegen.ir import program
 from conslaw.codegen.ir.lower import lowering
 from conslaw.codegen.ir.nodes import Load, Node, walk
+from conslaw.codegen.model import notation
 from conslaw.codegen.model.integrators import has_constant_mass
 from conslaw.codegen.model.reading import abridged
 from conslaw.codegen.model.scheme import Scheme
 from conslaw.runtime.errors import InputError, NotConserved
-from conslaw.runtime.manifest import Entry, Invariant, Manifest, Parameter
+from conslaw.runtime.manifest import Condition, Entry, Invariant, Manifest, Parameter
 
 
 def require_proof(scheme: Scheme) -> None:
@@ -44,7 +47,7 @@ def identity(scheme: Scheme, name: str) -> str:
     pde = scheme.pde
     parts = (pde.equations, pde.fields, pde.time, list(pde._characteristics.items()), scheme.equations)
     own = (list(scheme._characteristics.items()), list(scheme._densities.items()), list(scheme._defaults.items()))
-    return str(sp.srepr((sp.__version__, name, *parts, *own), order="none"))
+    return str(sp.srepr((sp.__version__, name, *parts, *own, scheme.constraints), order="none"))
 
 
 def tracked_densities(scheme: Scheme) -> dict[str, Form]:
@@ -60,6 +63,8 @@ def tracked_densities(scheme: Scheme) -> dict[str, Form]:
 
 def lower(scheme: Scheme) -> program.System:
     frame = scheme._frame
+    if continuous := [str(frame.variables[axis]) for axis in frame.space if axis not in frame.discrete]:
+        raise InputError(f"The scheme is still continuous in {', '.join(continuous)}. Give it to `discover` again.")
     if frame.time != 1 or frame.time in frame.discrete:
         raise InputError("Only semidiscrete schemes in one space variable can be compiled. Others can be verified.")
     symbols: dict[sp.Basic, Node] = {frame.variables[-1]: program.TIME}
@@ -98,10 +103,13 @@ def describe(scheme: Scheme, name: str, system: program.System, entries: tuple[E
     coordinates = {program.coordinate_array(axis) for axis in frame.space}
     return Manifest(
         name=name,
-        formula=tuple(map(str, scheme.equations)),
+        formula=tuple(notation.equations_as_text(scheme)),
         fields=frame.field_names,
         space=tuple(variable.name for variable in scheme.pde.space),
-        parameters=tuple(Parameter(symbol.name, scheme._defaults.get(symbol)) for symbol in _constants(scheme)),
+        parameters=tuple(
+            Parameter(s.name, float(scheme._defaults[s]) if s in scheme._defaults else None) for s in _constants(scheme)
+        ),
+        conditions=tuple(_conditions(scheme)),
         invariants=tuple(
             Invariant(law, True, certificate.laws[law].methods)
             if law in certificate.laws
@@ -122,6 +130,17 @@ def describe(scheme: Scheme, name: str, system: program.System, entries: tuple[E
 
 def _constants(scheme: Scheme) -> tuple[sp.Symbol, ...]:
     return (*scheme.pde.coefficients, *scheme.parameters)
+
+
+def _conditions(scheme: Scheme) -> Iterator[Condition]:
+    """The constraints, and the denominators that hold nothing but parameters."""
+    constants = _constants(scheme)
+    powers = sp.Tuple(*scheme.equations).atoms(sp.Pow)
+    denominators = sorted({power.base for power in powers if power.exp.is_negative}, key=sp.default_sort_key)
+    for expr in (*scheme.constraints, *denominators):
+        if expr.free_symbols and expr.free_symbols <= set(constants) and expr.is_polynomial():
+            terms = tuple((float(value), exponents) for exponents, value in sp.Poly(expr, *constants).terms())
+            yield Condition(str(expr), expr in scheme.constraints, terms)
 
 
 def _degree_in_time(scheme: Scheme, densities: list[Form]) -> int | None:

@@ -4,7 +4,7 @@ import sympy as sp
 import conslaw
 from conslaw.specs import boussinesq as spec
 
-from support.equations import PAPER, law_identity
+from support.equations import PAPER, fitted_order, law_identity
 
 LAWS = {"Err1": "mass", "Err2": "velocity", "Err3": "momentum", "Err4": "energy"}
 PROBLEMS = {"single": spec.soliton, "two": spec.two_solitons}
@@ -55,6 +55,16 @@ def test_convergence_errors(row):
     grid = conslaw.Grid(x=conslaw.Periodic(-60, 60 + row["dx"], row["unknowns"]))
     solution = spec.soliton.solve(load(row), grid=grid, dt=25 / row["steps"])
     assert abs(spec.soliton.error(solution) - row["published"]) < 1e-11
+
+
+def test_mc6_is_sixth_order_and_keeps_three_laws():
+    scheme, errors = conslaw.load("boussinesq/mc6"), []
+    assert (scheme.order, scheme.method, scheme.laws) == (6, "gl6", ("mass", "velocity", "momentum"))
+    for nodes in (320, 480, 720):
+        solution = spec.soliton.solve(scheme, grid=conslaw.Grid(x=conslaw.Periodic(-80, 80, nodes)), dt=200 / nodes)
+        errors.append(spec.soliton.error(solution))
+        assert max(solution.drift[law] for law in scheme.laws) < 1e-13
+    assert fitted_order([1 / 320, 1 / 480, 1 / 720], errors) == pytest.approx(6, abs=0.15)
 
 
 def test_default_methods_are_the_papers():

@@ -51,3 +51,17 @@ def law_identity(scheme, name, discrete_time=False):
     divergence = rate + sum(axis.D(flux) for axis, flux in zip(axes, proof.fluxes, strict=False))
     product = sum(q * equation for q, equation in zip(characteristic, scheme.equations, strict=True))
     return sp.expand(product - divergence - proof.remainder)
+
+
+w = sp.Function("u")(x, y, t)
+pkp = PDE(
+    w.diff(x, t) + (3 * w.diff(x) ** 2 + w.diff(x, 3)).diff(x) / 4 + 3 * w.diff(y, 2) / 4,
+    time=t,
+    laws={"mass": 1, "momentum": w.diff(x)},
+)
+
+
+def assert_proved(scheme, order):
+    certificate = scheme.verify()
+    assert certificate.order >= order
+    assert all(proof.holds for proof in certificate.laws.values())

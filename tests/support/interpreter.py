@@ -53,4 +53,4 @@ def sympy_value(expr, fields, rates, numbers):
     for node in expr.atoms(sp.Derivative):
         leaves[node] = np.roll(rates[node.expr.field_name], -node.expr.offsets[0])
     names = {leaf: sp.Symbol(f"a{k}", real=True) for k, leaf in enumerate(leaves)}
-    return sp.lambdify(list(names.values()), expr.xreplace(names), "numpy", cse=True)(*leaves.values())
+    return sp.lambdify(list(names.values()), expr.xreplace(names), ["scipy", "numpy"], cse=True)(*leaves.values())

@@ -82,7 +82,8 @@ def test_each_pass_keeps_values(seed):
 def test_derivatives_equal_sympys(seed):
     expr = random_stencil_expression(random.Random(seed), [U], m, [a, b]) + U[0] ** 3
     ours = derivative(lower(expr), lambda leaf: ONE if leaf == Load("u", (0,)) else ZERO)
-    assert_close(value(ours, NAMES), exact(expr.diff(U[0])))
+    real = sp.Dummy(real=True)
+    assert_close(value(ours, NAMES), exact(expr.xreplace({U[0]: real}).diff(real).xreplace({real: U[0]})))
 
 
 def test_nothing_constant_is_computed_in_a_loop():

@@ -1,0 +1,5 @@
+import sys
+
+from conslaw.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""The `conslaw` command. Its flags are public; these modules are not."""

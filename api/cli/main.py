@@ -1,0 +1,84 @@
+"""Parse the command line, run a command, and turn its outcome into output and an exit status."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import json
+import os
+import sys
+from collections.abc import Sequence
+
+from conslaw._version import __version__
+from conslaw.cli import commands
+from conslaw.runtime.errors import ConslawError, InputError
+
+_TARGET = "a shipped name (boussinesq, boussinesq/mc2), a spec file (kdv.py), or one name in it (kdv.py:zk)"
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="conslaw",
+        description="Discover, prove and compile conservative finite-difference schemes.",
+        epilog="Exit status: 0 done, 1 a false claim or a failed run, 2 bad input.",
+    )
+    top.add_argument("--version", action="version", version=f"conslaw {__version__}")
+    subparsers = top.add_subparsers(required=True, metavar="command")
+
+    def command(name: str, run: commands.Command, optional_target: bool = False) -> argparse.ArgumentParser:
+        sub = subparsers.add_parser(name, help=run.__doc__, description=run.__doc__)
+        sub.add_argument("target", nargs="?" if optional_target else None, help=_TARGET)
+        sub.add_argument("--json", action="store_true", help="print the result as JSON")
+        sub.set_defaults(run=run)
+        return sub
+
+    command("list", commands.list_, optional_target=True)
+    views = command("show", commands.show).add_mutually_exclusive_group()
+    for view, description in commands.VIEWS.items():
+        views.add_argument(f"--{view}", dest="view", action="store_const", const=view, help=description)
+    command("verify", commands.verify)
+    command("build", commands.build)
+
+    search = command("discover", commands.discover)
+    search.add_argument(
+        "--preserve", nargs="+", required=True, metavar="LAW", help="the laws to keep, the most wanted first"
+    )
+    search.add_argument(
+        "--stencil", nargs="+", required=True, type=int, metavar="POINTS", help="one number, or one per axis"
+    )
+    search.add_argument("--order", required=True, type=int, help="of accuracy")
+    search.add_argument("--shape", default="cross", help="cross (the default) or box")
+    search.add_argument("--symmetric", action="store_true", help="keep only terms that are even under reflection")
+    search.add_argument("--characteristics", metavar="nodal", help="fix them, which makes the search linear")
+    search.add_argument("--along", nargs="+", metavar="VARIABLE", help="the variables to discretize")
+    search.add_argument("--time-limit", type=float, default=120, metavar="SECONDS", help="default: 120")
+    search.add_argument("--output", "-o", metavar="FILE", help="write a family out as a spec")
+    search.add_argument("--family", type=int, default=0, metavar="N", help="the one to write; default: 0, the simplest")
+    search.add_argument("--force", action="store_true", help="let --output replace a file")
+    return top
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    options = parser().parse_args(argv)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):  # what a spec prints must not spoil the result
+            report: commands.Report = options.run(options)
+    except (ConslawError, MemoryError) as error:
+        message = str(error) or "There is not enough memory."
+        print(f"conslaw: {message}", file=sys.stderr)
+        data = {"error": type(error).__name__, "message": message}
+        report = commands.Report(data, "", 2 if isinstance(error, InputError) else 1)
+    except KeyboardInterrupt:
+        print("conslaw: interrupted", file=sys.stderr)
+        return 130
+    _print(json.dumps(report.data, indent=2) if options.json else report.text)
+    return report.status
+
+
+def _print(text: str) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    try:
+        if text:
+            print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    except BrokenPipeError:  # as under `| head`; Python would complain again when it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

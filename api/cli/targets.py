@@ -1,0 +1,84 @@
+"""Find what a command's target names: the PDEs, schemes and problems of a spec."""
+
+from __future__ import annotations
+
+import importlib
+import pkgutil
+import runpy
+import sys
+import traceback
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import conslaw
+from conslaw.runtime.errors import ConslawError, InputError, unknown_name
+
+Kind = TypeVar("Kind")
+
+
+@dataclass(frozen=True)
+class Target:
+    spec: str
+    is_shipped: bool
+    members: dict[str, Any]
+    chosen: str | None
+
+    def every(self, kind: type[Kind]) -> dict[str, Kind]:
+        return {name: value for name, value in self.members.items() if isinstance(value, kind)}
+
+    def selected(self, kind: type[Kind]) -> dict[str, Kind]:
+        """The member that was named, or else all, if they are of this kind."""
+        return {name: value for name, value in self.every(kind).items() if self.chosen in (None, name)}
+
+    def some(self, kind: type[Kind]) -> dict[str, Kind]:
+        if not (found := self.selected(kind)):
+            place = f"{self.chosen} is no" if self.chosen else f"{self.spec} has no module-level"
+            raise InputError(f"{place} {kind.__name__}.")
+        return found
+
+    def one(self, kind: type[Kind]) -> tuple[str, Kind]:
+        first, *others = self.some(kind).items()
+        if others:
+            names = ", ".join(self.full_name(name) for name, _ in [first, *others])
+            raise InputError(f"{self.spec} has more than one {kind.__name__}. Name one of {names}.")
+        return first
+
+    def full_name(self, member: str) -> str:
+        return f"{self.spec}{'/' if self.is_shipped else ':'}{member}"
+
+
+def resolve(text: str) -> Target:
+    shipped = [found.name for found in pkgutil.iter_modules(importlib.import_module("conslaw.specs").__path__)]
+    spec, _, chosen = text.partition("/")
+    is_shipped = spec in shipped and not Path(text).is_file() and ".py" not in chosen
+    if is_shipped:
+        namespace = vars(importlib.import_module(f"conslaw.specs.{spec}"))
+    else:
+        spec, _, chosen = (text, "", "") if Path(text).exists() or ":" not in text else text.rpartition(":")
+        if not Path(spec).exists() and not spec.endswith(".py"):
+            raise unknown_name("shipped name or spec file", text, [*shipped, *conslaw.available()])
+        namespace = _run(Path(spec))
+    kinds = (conslaw.PDE, conslaw.Scheme, conslaw.Problem)
+    members = {
+        name: value for name, value in namespace.items() if isinstance(value, kinds) and not name.startswith("_")
+    }
+    if chosen and chosen not in members:
+        raise unknown_name(f"name in {spec}:", chosen, members)
+    return Target(spec, is_shipped, members, chosen or None)
+
+
+def _run(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise InputError(f"There is no spec file {path}.")
+    sys.path.append(str(path.parent.absolute()))  # so that it can import its neighbours
+    try:
+        return runpy.run_path(str(path), run_name="conslaw_spec")
+    except (Exception, SystemExit) as error:
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
+        place = f"{path}, line {lines[-1]}" if lines else str(path)
+        if isinstance(error, ConslawError):
+            raise type(error)(f"{place}: {error}") from None
+        raise InputError(f"{place}: {type(error).__name__}: {error}") from None
+    finally:
+        sys.path.remove(str(path.parent.absolute()))

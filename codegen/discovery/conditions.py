@@ -1,0 +1,102 @@
+"""The determining equations of a law: the Euler condition E(A·Q) = 0, as polynomials in the unknowns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable
+from functools import cache
+
+import sympy as sp
+
+from conslaw.codegen.algebra.euler import euler
+from conslaw.codegen.algebra.form import Form, Monomial, Rational, jets_of, product
+from conslaw.codegen.algebra.frame import Frame
+from conslaw.codegen.discovery.solving import polynomials as polys
+from conslaw.codegen.discovery.solving.polynomials import Poly
+from conslaw.codegen.discovery.space import Space
+
+Linear = dict[polys.Monomial, Rational]  # in the unknowns, with () for the constant
+
+
+def determining_equations(space: Space, law: str) -> list[Poly]:
+    """One per monomial in the steps, the coefficients and the normal forms, so coefficients are generic."""
+    rows = range(len(space.entries[law]))
+    left, right = (_integers([_by_monomial(space, owner, row) for row in rows]) for owner in (None, law))
+    pairs = [
+        (product(m, n), a, (row, n)) for row in rows for m, a in left[row].items() for n in right[row]
+    ]  # fmt: skip
+    image = ModuloDivergences(space.frame, {monomial for monomial, _, _ in pairs})
+
+    # Sum the equations' side first: multiplying out is the costly part.
+    sums: dict[Hashable, dict[tuple[int, Monomial], Poly]] = {}
+    for monomial, linear, factor in pairs:
+        for key, weight in image(monomial).items():
+            total = sums.setdefault(key, {}).setdefault(factor, {})
+            for unknown, value in linear.items():
+                total[unknown] = total.get(unknown, 0) + weight * value
+    equations = (
+        polys.total(
+            (m + n, a * b)  # a law's unknowns are numbered after those of the equations
+            for (row, monomial), total in by_factor.items()
+            for m, a in total.items()
+            for n, b in right[row][monomial].items()
+        )
+        for by_factor in sums.values()
+    )
+    return [polys.primitive(equation) for equation in equations if equation]
+
+
+def _by_monomial(space: Space, law: str | None, row: int) -> dict[Monomial, Linear]:
+    table: dict[Monomial, Linear] = {m: {(): value} for m, value in space.entries[law][row].nodal.terms.items()}
+    for number, unknown in space.numbered(law, row):
+        for monomial, value in unknown.nodal.terms.items():
+            table.setdefault(monomial, {})[(number,)] = value
+    return table
+
+
+def _integers(tables: list[dict[Monomial, Linear]]) -> list[dict[Monomial, Poly]]:
+    scale = math.lcm(*(int(v.denominator) for table in tables for linear in table.values() for v in linear.values()))
+    return [{m: {k: int(v * scale) for k, v in linear.items()} for m, linear in table.items()} for table in tables]
+
+
+class ModuloDivergences:
+    """A linear map on the given monomials, with whole-number weights, whose kernel is the divergences."""
+
+    def __init__(self, frame: Frame, monomials: Iterable[Monomial]) -> None:
+        self.frame = frame
+        self.continuous = [axis for axis in frame.axes if axis not in frame.discrete]
+        together = Form(dict.fromkeys(monomials, sp.QQ(1)))
+        self.holds_coordinates = any(frame.coordinate(axis) in together.symbols() for axis in self.continuous)
+        groups = together.coefficients(lambda atom: any(map(frame.varies, atom.symbols)))
+        self.constants = _independent_constants({m for form in groups.values() for m in form.terms})
+        self.parts = {product(outer, inner): (outer, inner) for outer, form in groups.items() for inner in form.terms}
+        self._varying = cache(self._image_of_varying)
+        self._euler = cache(lambda anchored: euler(frame, anchored))
+
+    def __call__(self, monomial: Monomial) -> dict[Hashable, int]:
+        varying, constant = self.parts[monomial]
+        image: dict[Hashable, int] = {}
+        for (label, term), weight in self._varying(varying).items():
+            for factor, value in self.constants[constant].items():
+                image[label, product(term, factor)] = weight * value
+        return image
+
+    def _image_of_varying(self, monomial: Monomial) -> dict[tuple[Hashable, Monomial], int]:
+        variables = jets_of(monomial)
+        form = Form({monomial: sp.QQ(1)} if variables else {})
+        for axis in self.frame.discrete:
+            form = self.frame.shift(form, axis, -min((variable.index[axis] for variable in variables), default=0))
+        # With no derivative to integrate by parts, moving the term to the origin is a normal form already.
+        is_normal = not self.holds_coordinates and not any(v.index[a] for v in variables for a in self.continuous)
+        parts = {None: form} if is_normal else self._euler(form)
+        return {(label, term): int(value) for label, part in parts.items() for term, value in part.terms.items()}
+
+
+def _independent_constants(monomials: set[Monomial]) -> dict[Monomial, dict[Monomial, int]]:
+    """Each times one common denominator, expanded, so that a/(1 + a) + 1/(1 + a) is seen to be 1."""
+    forms = {monomial: Form({monomial: sp.QQ(1)}) for monomial in monomials}
+    if not all(atom.is_symbol for form in forms.values() for atom in form.atoms()):
+        denominator = sp.lcm_list([sp.denom(form.as_expr()) for form in forms.values()])
+        forms = {monomial: Form.of(sp.cancel(form.as_expr() * denominator)) for monomial, form in forms.items()}
+    scale = math.lcm(*(int(value.denominator) for form in forms.values() for value in form.terms.values()))
+    return {monomial: {m: int(value * scale) for m, value in form.terms.items()} for monomial, form in forms.items()}

@@ -1,0 +1,205 @@
+"""Discovered families of schemes."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import overload
+
+import sympy as sp
+
+from conslaw.codegen.algebra.differences import Difference
+from conslaw.codegen.algebra.form import Form
+from conslaw.codegen.discovery.member import Judge, Member
+from conslaw.codegen.discovery.membership import lies_in
+from conslaw.codegen.discovery.solving import polynomials as polys
+from conslaw.codegen.discovery.solving.branch import Branch
+from conslaw.codegen.discovery.solving.components import maximal
+from conslaw.codegen.discovery.solving.factoring import factors
+from conslaw.codegen.discovery.solving.parametrisation import Component
+from conslaw.codegen.discovery.solving.polynomials import Poly
+from conslaw.codegen.discovery.space import Space
+from conslaw.codegen.model.pde import PDE
+from conslaw.codegen.model.scheme import Scheme
+from conslaw.runtime.errors import InputError
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A search, once these laws are imposed. `source` is the scheme that it discretizes further, if any."""
+
+    pde: PDE
+    source: Scheme | None
+    space: Space
+    laws: tuple[str, ...]
+    equations: tuple[Poly, ...]
+    leaves: tuple[Branch, ...]
+
+    @property
+    def count(self) -> int:
+        return self.space.counts[self.laws[-1] if self.laws else None]
+
+    @cached_property
+    def components(self) -> list[tuple[Component, Member]]:
+        """Those with real members, simplest first."""
+        judge = Judge(self.space, self.count)
+        found = (Component(leaf, self.count) for leaf in maximal(self.leaves, self.equations, self.count))
+        rated = [(component, judge.default_member(component)) for component in found if not component.is_imaginary]
+        return sorted(rated, key=lambda pair: (pair[1].demerit, -pair[0].dimension))
+
+
+class Family(Scheme):
+    """A scheme with free parameters, every member of which keeps its laws. With no `params` it runs its default.
+
+    Parameters are pure numbers, and the powers of the steps are written out.
+    """
+
+    def __init__(self, stage: Stage, component: Component, member: Member, name: str) -> None:
+        self._stage, self._component = stage, component
+        space, source = stage.space, stage.source
+        taken = {
+            s.name for s in (*stage.pde.coefficients, *space.frame.variables, *(source.parameters if source else ()))
+        }
+        taken |= {s.name for entries in space.entries.values() for entry in entries for s in entry.nodal.symbols()}
+        names = (f"a{k}" for k in itertools.count(1) if f"a{k}" not in taken)
+        self._symbols = {unknown: sp.Symbol(next(names)) for unknown in component.free}
+        self._values = [self._fraction(top, bottom) for top, bottom in component.fractions]
+        rows = range(len(stage.pde.equations))
+        defaults = {self._symbols[unknown]: value for unknown, value in (member.point or {}).items()}
+        super().__init__(
+            stage.pde,
+            [self._written(None, row) for row in rows],
+            laws={law: [self._written(law, row) for row in rows] for law in stage.laws},
+            name=name,
+            constraints=[
+                *(source.constraints if source else ()),
+                *(polys.value_at(p, self._symbols) for p in component.leaf.residual),
+            ],
+        )
+        inherited = tuple(symbol for symbol in self.parameters if symbol not in self._symbols.values())
+        self.parameters = (*inherited, *self._symbols.values())
+        self._with_defaults((source.defaults if source else {}) | defaults)
+
+    @property
+    def dimension(self) -> int:
+        """The number of independent parameters that the search found, those of higher order included."""
+        return self._component.dimension
+
+    @property
+    def parameter_orders(self) -> dict[sp.Symbol, int]:
+        """The power of the steps in the leading term that each parameter multiplies."""
+        return {
+            symbol: self._stage.space.unknowns[unknown].direction.order for unknown, symbol in self._symbols.items()
+        }
+
+    def truncated(self) -> Scheme:
+        """As in the paper, only the parameters of the scheme's own order stay free; the rest take their defaults."""
+        order = self._stage.space.order
+        tied = {symbol for constraint in self.constraints for symbol in constraint.free_symbols}
+        return self.subs(
+            {p: self._defaults[p] for p, power in self.parameter_orders.items() if power > order and p not in tied}
+        )
+
+    def contains(self, scheme: Scheme) -> bool:
+        """Whether the scheme's equations, for all values of its parameters, are those of members or of their limits."""
+        if not isinstance(scheme, Scheme):
+            raise InputError(f"`contains` takes a Scheme, not {scheme!r}.")
+        return lies_in(self._stage.space, self._component, self._stage.equations, scheme)
+
+    def __str__(self) -> str:
+        parameters = (f"{p} (order {power}, default {self._defaults[p]})" for p, power in self.parameter_orders.items())
+        return f"{super().__str__()}\nparameters: {', '.join(parameters) or 'none'}"
+
+    def _fraction(self, top: Poly, bottom: Poly) -> sp.Expr:
+        """With the denominator factored, so that terms share its factors."""
+        result = sp.S(polys.value_at(top, self._symbols))
+        for factor in factors(bottom):
+            while (quotient := polys.exact_quotient(bottom, factor)) is not None:
+                result, bottom = result / polys.value_at(factor, self._symbols), quotient
+        return result / bottom[()]
+
+    def _parts(self) -> list[dict[int | None, Form]]:
+        rows = (self._written_parts(None, row) for row in range(len(self.equations)))
+        return [{axis: self._frame.read(part) for axis, part in parts.items()} for parts in rows]
+
+    def _written_parts(self, law: str | None, row: int) -> dict[int | None, sp.Expr]:
+        space = self._stage.space
+
+        def expr(form: Form) -> sp.Expr:
+            plain = form.as_expr()
+            return space.frame.write(plain.xreplace({d: d.nodal(space.frame) for d in plain.atoms(Difference)}))
+
+        parts = {axis: [expr(fixed)] for axis, fixed in space.entries[law][row].parts.items()}
+        for number, unknown in space.numbered(law, row):
+            if self._values[number]:
+                parts[unknown.axis].append(self._values[number] * expr(unknown.direction.form))
+        return {axis: sp.Add(*terms) for axis, terms in parts.items()}
+
+    def _written(self, law: str | None, row: int) -> sp.Expr:
+        frame = self._stage.space.frame
+        operators = dict(zip(frame.discrete, frame.operators(), strict=True))
+        return sp.Add(*(
+            part if axis is None else operators[axis].D(part) if axis in operators else part.diff(frame.variables[axis])
+            for axis, part in self._written_parts(law, row).items()
+        ))  # fmt: skip
+
+
+class Families(Sequence[Family]):
+    """The families that a search found, simplest first.
+
+    If there are none, `obstruction` names the first law that could not be added, and `partial` holds the
+    families that keep the laws before it.
+    """
+
+    def __init__(self, stage: Stage, obstruction: str | None = None) -> None:
+        self._stage, self.obstruction = stage, obstruction
+        self._made: dict[int, Family] = {}
+
+    @property
+    def preserved(self) -> tuple[str, ...]:
+        """The laws that these families keep or, after an obstruction, that those in `partial` do."""
+        return self._stage.laws
+
+    @cached_property
+    def partial(self) -> Families:
+        return Families(self._stage) if self.obstruction else self
+
+    def __len__(self) -> int:
+        return 0 if self.obstruction else len(self._stage.components)
+
+    @overload
+    def __getitem__(self, index: int) -> Family: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Family]: ...
+    def __getitem__(self, index: int | slice) -> Family | list[Family]:
+        if isinstance(index, slice):
+            return [self[number] for number in range(len(self))[index]]
+        if not -len(self) <= index < len(self):
+            raise IndexError(f"there is no family {index}: {self._summary()}")
+        number = index % len(self)
+        if number not in self._made:
+            name = f"{self._stage.pde.name or 'family'}[{number}]"
+            self._made[number] = Family(self._stage, *self._stage.components[number], name)
+        return self._made[number]
+
+    def __iter__(self) -> Iterator[Family]:
+        return (self[number] for number in range(len(self)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and len(self) == len(other) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        hint = "; `.partial` has those that keep the rest" if self.obstruction and self.preserved else ""
+        return f"<Families: {self._summary()}{hint}>"
+
+    def _summary(self) -> str:
+        kept = ", ".join(self.preserved) or "no law"
+        if self.obstruction:
+            together = f" together with {kept}" if self.preserved else ""
+            return f"no scheme on this stencil keeps {self.obstruction}{together}"
+        dimensions = ", ".join(str(component.dimension) for component, _ in self._stage.components)
+        generic = [symbol.name for symbol in self._stage.pde.coefficients]
+        caveat = f", for generic {', '.join(generic)} (special values may allow more)" if generic else ""
+        return f"{len(self)} keeping {kept}, of dimension {dimensions}{caveat}"

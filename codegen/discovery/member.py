@@ -1,0 +1,151 @@
+"""Choose a family's default member: sound, then symmetric, then compact."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from conslaw.codegen.algebra.atoms import ATOMS, Step
+from conslaw.codegen.algebra.form import Form, Monomial, degree_in, is_jet, jets_of
+from conslaw.codegen.discovery.solving.parametrisation import SMALL_VALUES, Component, RealPoint
+from conslaw.codegen.discovery.space import Space
+
+_TYPICAL_STEP = 0.5
+_ANGLES = {1: 48, 2: 12, 3: 6}  # per half turn, by the number of axes; even, so that π/2 is among them
+
+
+@dataclass(frozen=True)
+class Member:
+    point: RealPoint | None  # None if no real member was found
+    faults: tuple[int, ...] = ()
+    is_asymmetric: bool = False
+    terms: int = 0
+
+    @property
+    def demerit(self) -> tuple[object, ...]:
+        return self.point is None, self.faults, self.is_asymmetric, self.terms
+
+
+class Judge:
+    """Rates the members of families in one space by their linear waves and by their size."""
+
+    def __init__(self, space: Space, count: int) -> None:
+        self.space, self.unknowns = space, space.unknowns[:count]
+        self.rows = range(len(space.entries[None]))
+
+    def default_member(self, component: Component) -> Member:
+        numbers = sorted(range(len(self.unknowns)), key=lambda number: self.unknowns[number].direction.order)
+        odd = [number for number in numbers if not self.unknowns[number].direction.is_symmetric]
+        points = (component.point_with_zeros([odd, *([n] for n in order)]) for order in (numbers, numbers[::-1]))
+        members = [member for point in points if point is not None and (member := self._rated(component, point))]
+        best = min(members, key=lambda member: member.demerit, default=Member(None))
+        if best.point is not None and any(best.faults) and not component.leaf.residual:
+            for member in self._neighbours(component, best.point):
+                best = min(best, member, key=lambda member: member.demerit)
+        return best
+
+    def _neighbours(self, component: Component, point: RealPoint) -> Iterator[Member]:
+        """Members that differ in one symmetric parameter of the linear terms."""
+        linear = [number for number in range(len(self.unknowns)) if self._symbols[number + 1].any()]
+        bearing = {u for number in linear for part in component.fractions[number] for m in part for u in m}
+        for unknown, value in itertools.product(sorted(bearing), SMALL_VALUES):
+            is_even = self.unknowns[unknown].direction.is_symmetric
+            if is_even and (member := self._rated(component, point | {unknown: sp.Rational(value)})):
+                yield member
+
+    def _rated(self, component: Component, point: RealPoint) -> Member | None:
+        if (exact := component.values_at(point)) is None:
+            return None
+        values = np.array([1.0, *map(float, exact)])
+        odd = [
+            abs(value) > 1e-12
+            for value, u in zip(values[1:], self.unknowns, strict=True)
+            if not u.direction.is_symmetric
+        ]
+        return Member(point, self._faults(values), any(odd), int(np.sum(abs(values @ self._terms) > 1e-12)))
+
+    def _faults(self, values: NDArray[np.float64]) -> tuple[int, ...]:
+        """Whether waves grow faster than under the narrowest consistent scheme, and how often matrices are singular."""
+        if not self._symbols.size:
+            return ()
+        growth, singular, poles = self._waves(values)
+        return int(growth > 1.5 * self._narrowest[0] + 1e-6), singular, poles
+
+    @cached_property
+    def _narrowest(self) -> tuple[float, int, int]:
+        return self._waves(np.eye(len(self.unknowns) + 1)[0])
+
+    def _waves(self, values: NDArray[np.float64]) -> tuple[float, int, int]:
+        """The largest growth in a midpoint step, its singular wave numbers, and whether the mass changes sign.
+
+        The first wave number is zero, where only the PDE decides.
+        """
+        stiffness, mass = np.tensordot(values, self._symbols, 1)
+        ahead, behind = (mass + sign * _TYPICAL_STEP / 2 * stiffness for sign in (1, -1))
+        sizes = np.linalg.svd(ahead, compute_uv=False)
+        regular = sizes[:, -1] > 1e-9 * sizes.max()
+        factors = np.linalg.eigvals(np.linalg.solve(ahead[regular], behind[regular]))
+        determinant = np.linalg.det(mass[1:-1] if len(self.space.frame.discrete) == 1 else mass[:0])
+        poles = np.sum((determinant[1:] * determinant[:-1].conj()).real <= 1e-20)
+        return float(abs(factors).max(initial=1) - 1), int(np.sum(~regular[1:])), int(poles > 0)
+
+    def _by_unknown(self, law: str | None, row: int) -> Iterator[tuple[int, Form]]:
+        """The fixed terms as number 0, then those of each unknown."""
+        yield 0, self.space.entries[law][row].nodal
+        yield from ((number + 1, unknown.nodal) for number, unknown in self.space.numbered(law, row))
+
+    @cached_property
+    def _terms(self) -> NDArray[np.float64]:
+        """[unknown, monomial of an equation or a characteristic]"""
+        columns: dict[tuple[str | None, int, Monomial], int] = {}
+        entries = [
+            (number, columns.setdefault((law, row, monomial), len(columns)), float(value))
+            for law, count in self.space.counts.items()
+            if count <= len(self.unknowns)
+            for row in self.rows
+            for number, form in self._by_unknown(law, row)
+            for monomial, value in form.terms.items()
+        ]
+        table = np.zeros((len(self.unknowns) + 1, len(columns)))
+        for number, column, value in entries:
+            table[number, column] = value
+        return table
+
+    @cached_property
+    def _symbols(self) -> NDArray[np.complex128]:
+        """[unknown, ∂/∂U or ∂/∂U_t, wave number, equation, field] at the zero state, if only time is continuous."""
+        frame = self.space.frame
+        waves = _wave_numbers(frame.time) if frame.discrete == frame.space else np.zeros((0, frame.time))
+        table = np.zeros((len(self.unknowns) + 1, 2, len(waves), len(self.rows), len(self.rows)), complex)
+        for row in self.rows if len(waves) else ():
+            for number, form in self._by_unknown(None, row):
+                for monomial, value in form.terms.items():
+                    if degree_in(monomial, is_jet) == 1:
+                        (variable,) = jets_of(monomial)
+                        wave = np.exp(1j * waves @ variable.index[:-1])
+                        table[number, variable.index[-1], :, row, variable.field] += (
+                            float(value) * _typical(monomial) * wave
+                        )
+        return table
+
+
+def _wave_numbers(dimensions: int) -> NDArray[np.float64]:
+    count = _ANGLES.get(dimensions, 2)
+    axes: Sequence[range] = [range(count + 1), *[range(2 * count)] * (dimensions - 1)]
+    return np.array(list(itertools.product(*axes)), np.float64) * np.float64(np.pi / count)
+
+
+def _typical(monomial: Monomial) -> float:
+    """The monomial's coefficient, with the steps at a typical size and every other symbol near 1."""
+    result = 1.0
+    for number, exponent in monomial:
+        if not (atom := ATOMS[number]).jets:
+            at = {symbol: _TYPICAL_STEP if isinstance(symbol, Step) else 1.03 for symbol in atom.symbols}
+            result *= (complex(atom.expr.xreplace(at)) ** float(exponent)).real
+    return result

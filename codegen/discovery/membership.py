@@ -1,0 +1,120 @@
+"""Whether a given scheme lies in a discovered family."""
+
+from __future__ import annotations
+
+import itertools
+import random
+from collections.abc import Iterator, Sequence
+
+import sympy as sp
+from sympy.polys.matrices import DomainMatrix
+
+from conslaw.codegen.algebra.form import ZERO, Form
+from conslaw.codegen.discovery.solving import polynomials as polys
+from conslaw.codegen.discovery.solving.branch import Branch
+from conslaw.codegen.discovery.solving.components import lies_in_closure, random_point
+from conslaw.codegen.discovery.solving.parametrisation import Component
+from conslaw.codegen.discovery.solving.polynomials import Poly
+from conslaw.codegen.discovery.solving.solver import solve
+from conslaw.codegen.discovery.space import Space
+from conslaw.codegen.model.scheme import Scheme
+from conslaw.runtime.errors import InputError
+
+Coordinates = dict[int, sp.Expr]
+
+
+def lies_in(space: Space, component: Component, determining: Sequence[Poly], scheme: Scheme) -> bool:
+    """The equations decide: each may be shifted or scaled, and any characteristic of the family will do."""
+    frame = scheme._frame
+    if (frame.field_names, frame.variables, frame.discrete) != (
+        space.frame.field_names,
+        space.frame.variables,
+        space.frame.discrete,
+    ):
+        return False
+    generic = {symbol for entry in space.entries[None] for symbol in entry.nodal.symbols()}
+    parameters = [s for p in scheme.parameters if (s := frame.read(p).as_expr()) not in generic]
+    choices = [list(_coordinates(space, row, form, scheme, parameters)) for row, form in enumerate(scheme._forms)]
+    return any(
+        _meets(
+            component,
+            determining,
+            _pinned({k: v for row in rows for k, v in row.items()}, scheme, parameters, component.count),
+        )
+        for rows in itertools.product(*choices)
+    )
+
+
+def _coordinates(
+    space: Space, row: int, form: Form, scheme: Scheme, parameters: Sequence[sp.Symbol]
+) -> Iterator[Coordinates]:
+    """The values of the unknowns that give this equation, for each place on the stencil where it fits."""
+    numbered = space.numbered(None, row)
+    basis = [space.entries[None][row].nodal, *(unknown.nodal for _, unknown in numbered)]
+    monomials = list({monomial: None for each in basis for monomial in each.terms})
+    entries = {i: {j: f.terms[m] for j, m in enumerate(monomials) if m in f.terms} for i, f in enumerate(basis)}
+    matrix = DomainMatrix(entries, (len(basis), len(monomials)), sp.QQ)
+    pivots = matrix.rref()[1]
+    inverse = matrix.extract(range(len(basis)), pivots).transpose().inv().to_list()
+    for shifted in _placements(space, form):
+        known = shifted.coefficients(lambda atom: atom.symbols.isdisjoint(parameters) and _occurs(atom.expr, basis))
+        weights = [
+            Form.sum(known.get(monomials[j], ZERO) * c for j, c in zip(pivots, line, strict=True)) for line in inverse
+        ]
+        rebuilt = Form.sum(weight * each for weight, each in zip(weights, basis, strict=True))
+        is_numbers = all(weight.symbols() <= set(parameters) for weight in weights)
+        if is_numbers and not scheme._frame.vanishes(weights[0]) and scheme._frame.vanishes(rebuilt - shifted):
+            scale = weights[0].as_expr()
+            yield {number: weight.as_expr() / scale for (number, _), weight in zip(numbered, weights[1:], strict=True)}
+
+
+def _occurs(atom: sp.Expr, basis: Sequence[Form]) -> bool:
+    return bool(atom.free_symbols) or any(atom == other.expr for other in basis[0].atoms())
+
+
+def _placements(space: Space, form: Form) -> Iterator[Form]:
+    stencil, indices = space.stencil, [variable.index for variable in form.jets()]
+    shifts = [
+        range(along[0] - min(index[axis] for index in indices), along[-1] - max(index[axis] for index in indices) + 1)
+        for axis, along in zip(stencil.axes, stencil.offsets, strict=True)
+    ]
+    for shift in itertools.product(*shifts):
+        moved = form
+        for axis, by in zip(stencil.axes, shift, strict=True):
+            moved = space.frame.shift(moved, axis, by)
+        yield moved
+
+
+def _pinned(coordinates: Coordinates, scheme: Scheme, parameters: Sequence[sp.Symbol], count: int) -> list[Poly]:
+    """Equations for one random member of the scheme. Parameters that constraints determine stay as further unknowns."""
+    generator = random.Random(0)
+    constraints = [constraint.as_expr() for constraint in scheme._frame.constraints]
+    tied = []
+    if constraints:
+        basis = sp.groebner(constraints, *parameters[::-1], order="lex")
+        tied = [next(p for p in parameters[::-1] if element.has(p)) for element in basis.exprs]
+    values = {p: sp.Integer(generator.randrange(10**9)) for p in parameters if p not in tied}
+    symbols = {number: sp.Dummy() for number in coordinates} | dict(enumerate(dict.fromkeys(tied), count))
+    conditions = [symbols[number] - value for number, value in coordinates.items()] + constraints
+    equations = []
+    for condition in conditions:
+        numerator = sp.together(condition.xreplace(values)).as_numer_denom()[0]
+        if numerator == 0 or not symbols:
+            continue
+        poly = sp.Poly(numerator, *symbols.values())
+        if not (poly.domain.is_ZZ or poly.domain.is_QQ):
+            raise InputError(
+                "`contains` needs a scheme whose numbers are rational. Keep an irrational one as a parameter."
+            )
+        equations.append(polys.from_exponents(poly.clear_denoms()[1].as_dict(), list(symbols)))
+    return equations
+
+
+def _meets(component: Component, determining: Sequence[Poly], pinned: Sequence[Poly]) -> bool:
+    leaf = component.leaf
+    relations = [relation for step in leaf.chain for relation in step.relations()]
+    count = max([component.count, *(unknown + 1 for unknown in polys.unknowns_of(pinned))])
+    conditions = [*relations, *leaf.residual, *determining]
+    candidates = (found for member in solve(Branch(tuple(pinned))) for found in solve(member.requiring(conditions)))
+    points = (random_point(candidate, count) for candidate in candidates)
+    return any(lies_in_closure(point, [leaf], determining) for point in points if point)

@@ -1,0 +1,97 @@
+"""The search: a generic ansatz, consistency, and then the Euler condition law by law."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from conslaw.codegen.discovery.conditions import determining_equations
+from conslaw.codegen.discovery.family import Families, Stage
+from conslaw.codegen.discovery.request import Request, request
+from conslaw.codegen.discovery.solving.branch import Branch
+from conslaw.codegen.discovery.solving.solver import Progress, solve
+from conslaw.codegen.discovery.space import Space
+from conslaw.codegen.discovery.watchdog import OutOfTime, watched
+from conslaw.codegen.model.pde import PDE
+from conslaw.codegen.model.scheme import Scheme
+from conslaw.runtime.errors import DiscoveryTimeout, InputError
+from conslaw.runtime.grid import real_number
+
+
+def discover(
+    pde: PDE | Scheme,
+    preserve: Sequence[str],
+    stencil: int | Sequence[int],
+    order: int,
+    *,
+    shape: str = "cross",
+    symmetric: bool = False,
+    characteristics: str | Mapping[str, Any] | None = None,
+    time_limit: float | None = 120,
+    along: Any = None,
+) -> Families:
+    """Every scheme of this order on a stencil of that many points that keeps the laws named in `preserve`.
+
+    `shape="box"` uses the whole rectangle, `symmetric` keeps only terms that are even under reflection, and
+    `characteristics` fixes the discrete characteristics: "nodal", or name → expression. `along` names the
+    variables to discretize, by default those of space. Given a scheme, it discretizes the variables that are
+    left, and time last; `stencil` then counts time levels. Symbolic coefficients are taken as generic.
+    """
+    limit = math.inf if time_limit in (None, math.inf) else real_number(time_limit, "`time_limit`")
+    if limit <= 0:
+        raise InputError(f"`time_limit` must be a positive number of seconds, or None, not {time_limit!r}.")
+    search = _Search(request(pde, preserve, stencil, order, shape, characteristics, along), bool(symmetric))
+    try:
+        return watched(search.run, limit, search.status)
+    except OutOfTime:
+        partial = Families(search.finished) if search.finished else None
+        raise DiscoveryTimeout(
+            f"The search stopped after {limit:g} s, {search.status()}. {search.advice()}", partial
+        ) from None
+
+
+class _Search:
+    def __init__(self, asked: Request, symmetric: bool) -> None:
+        self.asked = asked
+        self.space = Space(asked.stencil, asked.order, symmetric)
+        self.finished: Stage | None = None
+        self.task = "building the ansatz"
+        self.progress = Progress()
+
+    def run(self) -> Families:
+        self.space.add_equations(self.asked.equations)
+        self.finished = stage = Stage(self.asked.pde, self.asked.source, self.space, (), (), (Branch(),))
+        for law, characteristic in self.asked.laws.items():
+            self.task, self.progress = f"adding the law {law!r}", Progress()
+            if law in self.asked.given:
+                self.space.add_discrete_law(law, self.asked.given[law])
+            else:
+                self.space.add_law(law, characteristic, is_free=law not in self.asked.nodal)
+            equations = determining_equations(self.space, law)
+            # Leaves inside larger ones go on too: they hold the points that the larger ones' fractions miss.
+            leaves = [leaf for start in stage.leaves for leaf in solve(start.requiring(equations), self.progress)]
+            stage = replace(
+                stage, laws=(*stage.laws, law), equations=(*stage.equations, *equations), leaves=tuple(leaves)
+            )
+            if (equations or len(stage.laws) == len(self.asked.laws)) and not stage.components:
+                return Families(self.finished, obstruction=law)
+            self.finished = stage
+        return Families(stage)
+
+    def status(self) -> str:
+        cases = (
+            f", {self.progress.cases} cases and {self.progress.leaves} solutions so far" if self.progress.cases else ""
+        )
+        return f"{self.task} ({len(self.space.unknowns)} unknowns{cases})"
+
+    def advice(self) -> str:
+        options = ['characteristics="nodal", which makes the search linear'] * (not self.asked.nodal)
+        options += ["symmetric=True"] * (not self.space.symmetric) + ["a smaller stencil", "a longer time_limit"]
+        kept = (
+            f" `.partial` has the families that keep {', '.join(self.finished.laws)}."
+            if self.finished and self.finished.laws
+            else ""
+        )
+        return f"Try {'; or '.join(options)}.{kept}"

@@ -1,0 +1,83 @@
+"""A part of the solution set, as far as it has been solved."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from conslaw.codegen.discovery.solving import polynomials as polys
+from conslaw.codegen.discovery.solving.factoring import factors
+from conslaw.codegen.discovery.solving.polynomials import Poly
+
+_HIGHEST_DEGREE_WORTH_FACTORING = 6
+
+
+@dataclass(frozen=True)
+class Step:
+    """Some unknowns as fractions, with one denominator, in those that were still unsolved."""
+
+    numerators: Mapping[int, Poly]
+    denominator: Poly
+
+    def apply(self, poly: Poly) -> Poly:
+        return polys.substitute(poly, self.numerators, self.denominator)
+
+    def relations(self) -> list[Poly]:
+        return [polys.minus(polys.times(self.denominator, {(u,): 1}), top) for u, top in self.numerators.items()]
+
+
+@dataclass(frozen=True)
+class Branch:
+    """The points where the chain holds, `equations` and `residual` vanish, and no `nonzero` does.
+
+    `residual` is a Gröbner basis that cannot be solved for any unknown. A *leaf* has no equations left,
+    and its basis is lexical.
+    """
+
+    equations: tuple[Poly, ...] = ()
+    chain: tuple[Step, ...] = ()
+    nonzero: tuple[Poly, ...] = ()
+    residual: tuple[Poly, ...] = ()
+    is_lexical: bool = False
+
+    def reduced(self, poly: Poly) -> Poly:
+        return polys.remainder(poly, self.residual, polys.lexical if self.is_lexical else polys.by_degree)
+
+    def requiring(self, equations: Iterable[Poly]) -> Branch:
+        """With more equations, which may hold unknowns that are solved already."""
+        added = list(equations)
+        for step in self.chain:
+            added = [changed for equation in added if (changed := step.apply(equation))]
+        return replace(self, equations=(*self.equations, *added))
+
+    def assuming(self, nonzero: Iterable[Poly]) -> Branch:
+        conditions = {polys.frozen(poly): poly for poly in self.nonzero}
+        for poly in nonzero:
+            whole = not poly or polys.degree(poly) > _HIGHEST_DEGREE_WORTH_FACTORING
+            conditions |= {polys.frozen(factor): factor for factor in ([poly] if whole else factors(poly))}
+        return replace(self, nonzero=tuple(conditions.values()))
+
+    def after(self, step: Step) -> Branch:
+        is_touched = not step.numerators.keys().isdisjoint(polys.unknowns_of(self.residual))
+        equations = (*self.equations, *self.residual) if is_touched else self.equations
+        residual = () if is_touched else self.residual
+        solved = Branch(tuple(map(step.apply, equations)), (*self.chain, step), (), residual, self.is_lexical)
+        return solved.assuming(map(step.apply, self.nonzero))
+
+    def possible_zeros(self, poly: Poly) -> list[Poly]:
+        """The factors of `poly` that are not known to be nonzero."""
+        return [factor for factor in factors(poly) if factor not in self.nonzero]
+
+    @cached_property
+    def solved(self) -> frozenset[int]:
+        return frozenset(unknown for step in self.chain for unknown in step.numerators)
+
+    @cached_property
+    def codimension(self) -> int:
+        """Of a leaf. A Gröbner basis has that of its leading monomials."""
+        leads = [set(max(poly, key=polys.lexical)) for poly in self.residual]
+        unknowns = sorted(set().union(*leads))
+        covers = (chosen for size in range(len(leads) + 1) for chosen in itertools.combinations(unknowns, size))
+        return len(self.solved) + len(next(c for c in covers if all(lead.intersection(c) for lead in leads)))

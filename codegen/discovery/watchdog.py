@@ -1,0 +1,49 @@
+"""Report on a long search, and stop it at its time limit."""
+
+from __future__ import annotations
+
+import ctypes
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+Result = TypeVar("Result")
+_FIRST_REPORT = 3.0  # seconds
+_BETWEEN_REPORTS = 10.0
+_BETWEEN_STOPS = 0.2
+
+
+class OutOfTime(BaseException):
+    """Not an Exception, so that no library swallows it."""
+
+
+def watched(work: Callable[[], Result], limit: float, status: Callable[[], str]) -> Result:
+    """Much of the time goes inside sympy, which checks no clock, so another thread raises `OutOfTime` in this one."""
+    worker, began = ctypes.c_ulong(threading.get_ident()), time.monotonic()
+    finished, turn = threading.Event(), threading.Lock()
+
+    def watch() -> None:
+        report = _FIRST_REPORT
+        while report < limit and not finished.wait(began + report - time.monotonic()):
+            print(f"conslaw: {report:.0f} s: {status()}", file=sys.stderr, flush=True)
+            report += _BETWEEN_REPORTS
+        pause = min(began + limit - time.monotonic(), threading.TIMEOUT_MAX)
+        while not finished.wait(pause):
+            with turn:
+                if not finished.is_set():
+                    ctypes.pythonapi.PyThreadState_SetAsyncExc(worker, ctypes.py_object(OutOfTime))
+            pause = _BETWEEN_STOPS  # it is lost if it lands in a finaliser
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    try:
+        watcher.start()
+        return work()
+    finally:
+        try:
+            with turn:
+                finished.set()
+        finally:
+            finished.set()
+            watcher.join()

@@ -1,0 +1,134 @@
+"""Write a scheme with the operators D and mu: as text, which is also valid Python, and as LaTeX."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+from sympy.core.symbol import Str
+from sympy.printing.latex import LatexPrinter, latex_escape
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
+
+from conslaw.codegen.algebra.atoms import Step
+from conslaw.codegen.algebra.differences import Difference, arranged
+from conslaw.codegen.algebra.form import Form
+from conslaw.codegen.algebra.frame import Frame
+
+if TYPE_CHECKING:
+    from conslaw.codegen.model.scheme import Scheme
+
+
+class Operator(sp.Expr):
+    """An unevaluated operator: its symbol, its variable (or none, if only one is discrete), its power, its operand."""
+
+    is_commutative = True
+    is_number = False
+
+    def _sympystr(self, printer: Any) -> str:
+        kind, variable, power, operand = self.args
+        if kind.name == "diff":
+            return f"{printer.parenthesize(operand, PRECEDENCE['Pow'])}.diff({variable[0]})"
+        name = "_".join([kind.name, *map(str, variable)])
+        return f"{name}({printer._print(operand)}{f', {power}' if power > 1 else ''})"
+
+    def _latex(self, printer: Any) -> str:
+        kind, variable, power, operand = self.args
+        name = {"D": "D", "mu": r"\mu", "diff": r"\partial"}[kind.name]
+        name += "".join(f"_{{{printer._print(each)}}}" for each in variable) + (f"^{{{power}}}" if power > 1 else "")
+        inner = printer._print(operand)
+        return (
+            rf"{name}\left({inner}\right)" if operand.is_Add or operand.is_Mul or operand.is_Pow else f"{name} {inner}"
+        )
+
+
+def _leading_terms_first(expr: sp.Add) -> list[sp.Expr]:
+    def order(term: sp.Expr) -> int:
+        powers = term.as_powers_dict().items()
+        return sum(int(power) for base, power in powers if isinstance(base, Step) and sp.S(power).is_Integer)
+
+    return sorted(expr.as_ordered_terms(), key=order)
+
+
+class Text(StrPrinter):
+    def _as_ordered_terms(self, expr: sp.Add, order: Any = None) -> list[sp.Expr]:
+        return _leading_terms_first(expr)
+
+    def _print_Derivative(self, expr: sp.Derivative) -> str:
+        variables = ", ".join(self._print(item) for v, n in expr.variable_count for item in ((v, n) if n > 1 else (v,)))
+        return f"{self.parenthesize(expr.expr, PRECEDENCE['Pow'])}.diff({variables})"
+
+
+class _Latex(LatexPrinter):
+    """An operator reaches to the end of a product, so it is bracketed under a power and before another factor."""
+
+    def _as_ordered_terms(self, expr: sp.Add, order: Any = None) -> list[sp.Expr]:
+        return _leading_terms_first(expr)
+
+    def _needs_mul_brackets(self, expr: sp.Expr, first: bool = False, last: bool = False) -> bool:
+        return (isinstance(expr, Operator) and not last) or bool(super()._needs_mul_brackets(expr, first, last))
+
+    def parenthesize(self, item: sp.Expr, level: int, is_neg: bool = False, strict: bool = False) -> str:
+        if isinstance(item, Operator) and level >= PRECEDENCE["Pow"]:
+            return rf"\left({self._print(item)}\right)"
+        return str(super().parenthesize(item, level, is_neg, strict))
+
+
+def _applied(frame: Frame, kind: str, axis: int, power: int, operand: sp.Expr) -> sp.Expr:
+    if not power:
+        return operand
+    variable = [frame.variables[axis]] if len(frame.discrete) > 1 or kind == "diff" else []
+    return Operator(Str(kind), sp.Tuple(*variable), sp.Integer(power), operand)
+
+
+def in_operators(frame: Frame, form: Form) -> sp.Expr:
+    def spell(difference: Difference) -> sp.Expr:
+        expr = frame.written_jet(difference.start)
+        for kind, powers in (("D", difference.differences), ("mu", difference.averages)):
+            for axis in frame.discrete:
+                expr = _applied(frame, kind, axis, powers[axis], expr)
+        return expr
+
+    return arranged(frame, form, spell)
+
+
+def equations(scheme: Scheme) -> Iterator[list[sp.Expr]]:
+    """The terms of each equation: a conservation law's come as its density and fluxes."""
+    frame = scheme._frame
+    for written, form, parts in zip(scheme.equations, scheme._forms, scheme._parts(), strict=True):
+        if form.degree() is None:
+            yield [written]
+            continue
+        terms = {axis: in_operators(frame, parts[axis]) for axis in (frame.time, *frame.space, None) if parts.get(axis)}
+        yield [
+            term if axis is None else _applied(frame, "D" if axis in frame.discrete else "diff", axis, 1, term)
+            for axis, term in terms.items()
+        ]
+
+
+def characteristics(scheme: Scheme) -> dict[str, sp.Expr | sp.Tuple]:
+    written = {}
+    for law, forms in scheme._characteristic_forms.items():
+        components = [in_operators(scheme._frame, form) for form in forms]
+        written[law] = components[0] if len(components) == 1 else sp.Tuple(*components)
+    return written
+
+
+def equations_as_text(scheme: Scheme) -> list[str]:
+    return [" + ".join(map(Text().doprint, terms)) for terms in equations(scheme)]
+
+
+def text(scheme: Scheme) -> str:
+    lines = [f"{equation} = 0" for equation in equations_as_text(scheme)]
+    lines += [f"{law}: Q = {Text().doprint(q)}" for law, q in characteristics(scheme).items()]
+    return "\n".join([*lines, *(f"where {constraint} = 0" for constraint in scheme.constraints)])
+
+
+def latex(scheme: Scheme) -> str:
+    write = _Latex().doprint
+    lines = [" + ".join(map(write, terms)) + " &= 0" for terms in equations(scheme)]
+    for law, q in characteristics(scheme).items():
+        lines.append(rf"Q_{{\text{{{latex_escape(law)}}}}} &= {write(q)}")
+    lines += [f"{write(constraint)} &= 0" for constraint in scheme.constraints]
+    return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
