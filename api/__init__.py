@@ -23,6 +23,7 @@ if _typing.TYPE_CHECKING:
     from conslaw.runtime.errors import DiscoveryTimeout as DiscoveryTimeout
     from conslaw.runtime.errors import InputError as InputError
     from conslaw.runtime.errors import NotConserved as NotConserved
+    from conslaw.runtime.grid import Dirichlet as Dirichlet
     from conslaw.runtime.grid import Grid as Grid
     from conslaw.runtime.grid import Periodic as Periodic
     from conslaw.runtime.loader import available as available
@@ -44,7 +45,7 @@ _EXPORTS = {
         "InputError",
         "NotConserved",
     ],
-    "runtime.grid": ["Grid", "Periodic"],
+    "runtime.grid": ["Dirichlet", "Grid", "Periodic"],
     "runtime.loader": ["available", "load"],
     "runtime.problem": ["Problem"],
     "runtime.solution": ["Solution"],

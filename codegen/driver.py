@@ -9,6 +9,7 @@ from conslaw.codegen.emit.cython import emit
 from conslaw.codegen.emit.listing import as_text
 from conslaw.codegen.ir.pipeline import optimise
 from conslaw.codegen.model import translation
+from conslaw.codegen.model.flux_tables import flux_tables
 from conslaw.codegen.model.scheme import Scheme
 
 if TYPE_CHECKING:
@@ -19,7 +20,8 @@ def generate(scheme: Scheme, name: str) -> Artifact:
     translation.require_proof(scheme)  # sympy → certificate
     system = translation.lower(scheme)  # sympy → IR expressions
     program, entries = optimise(system)  # IR expressions → loops
-    return Artifact(emit(program), translation.describe(scheme, name, system, entries))  # loops → Cython
+    source = emit(program)  # loops → Cython
+    return Artifact(source, translation.describe(scheme, name, system, entries), flux_tables(scheme))
 
 
 def listing(scheme: Scheme) -> str:

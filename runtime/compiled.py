@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from conslaw.runtime import inputs
-from conslaw.runtime.errors import InputError
+from conslaw.runtime.formulas import Formulas
 from conslaw.runtime.grid import Grid
 from conslaw.runtime.manifest import Manifest
 from conslaw.runtime.run import Run
@@ -23,7 +24,10 @@ Recipe = tuple[Callable[..., "CompiledScheme"], tuple[Any, ...]]
 class CompiledScheme:
     """Get one from `conslaw.load` or `Scheme.compile`. It can be pickled, and shared between threads."""
 
-    def __init__(self, manifest: Manifest, addresses: Mapping[str, int], recipe: Recipe) -> None:
+    def __init__(
+        self, manifest: Manifest, addresses: Mapping[str, int], flux_tables: Callable[[], str], recipe: Recipe
+    ) -> None:
+        self._formulas = cache(lambda: Formulas.from_json(flux_tables()))
         self._manifest, self._addresses, self._recipe = manifest, addresses, recipe
 
     @property
@@ -65,23 +69,28 @@ class CompiledScheme:
         t_eval: ArrayLike | None = None,
         boundary: FieldData | None = None,
         threads: int | None = None,
+        second_level: FieldData | Sequence[FieldData] | None = None,
+        check_local: bool = False,
     ) -> Solution:
         """Integrate over `t_span` in equal steps of at most `dt`.
 
         `initial` maps each field to an array, a number or a function of the coordinates. The states at
-        `t_eval` are kept, or else the first and the last. `threads` is the most cores to use.
+        `t_eval` are kept, or else the first and the last. `boundary` maps each field to a number or to a
+        function of the coordinates and t. A multistep scheme takes its next state as `second_level`.
+        `check_local` measures each law at every node and step. `threads` is the most cores to use.
         """
         manifest = self._manifest
         grid = inputs.checked_grid(manifest, grid)
         steps = schedule(t_span, dt, t_eval)
         values = inputs.parameter_values(manifest, params)
         inputs.check_threads(threads)
-        if boundary:
-            raise InputError("`boundary` was given, but every axis of the grid is periodic.")
-        state = inputs.field_values(manifest, grid, initial, "initial")
-        setting = Setting(manifest, self._addresses, grid, values, inputs.chosen_method(manifest, method), steps.dt)
-        run = Run(setting, state, steps)
-        del state  # the run has its own copy, and long grids are short of memory
+        data = inputs.boundary_data(manifest, grid, boundary)
+        levels = inputs.starting_levels(manifest, grid, initial, second_level)
+        needs_fluxes = bool(check_local or data)
+        chosen = inputs.chosen_method(manifest, method, needs_fluxes)
+        setting = Setting(manifest, self._addresses, grid, values, chosen, steps.dt, data)
+        run = Run(setting, levels, steps, self._formulas() if needs_fluxes else None, bool(check_local))
+        del levels  # the run has its own copy, and long grids are short of memory
         return run.complete()
 
     def __reduce__(self) -> Recipe:

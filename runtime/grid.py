@@ -27,9 +27,7 @@ def real_number(value: Any, what: str) -> float:
 
 
 @dataclass(frozen=True)
-class Periodic:
-    """n nodes a + i(b − a)/n. The point b is a again, so it is not a node."""
-
+class _Axis:
     a: float
     b: float
     n: int
@@ -45,25 +43,49 @@ class Periodic:
 
     @property
     def step(self) -> float:
+        raise NotImplementedError
+
+    def _at(self, indices: NDArray[np.intp]) -> NDArray[np.float64]:
+        return self.a + indices * self.step
+
+
+class Periodic(_Axis):
+    """n nodes a + i(b − a)/n. The point b is a again, so it is not a node."""
+
+    @property
+    def step(self) -> float:
         return (self.b - self.a) / self.n
 
-    def _nodes(self) -> NDArray[np.float64]:
-        return self.a + np.arange(self.n) * self.step
+
+class Dirichlet(_Axis):
+    """n nodes from a to b. The end nodes, and any that the stencil reaches beyond them, take the boundary data."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.n < 3:
+            raise InputError(f"A Dirichlet axis needs at least 3 nodes, its two ends and one between, not {self.n}.")
+
+    @property
+    def step(self) -> float:
+        return (self.b - self.a) / (self.n - 1)
+
+    def _at(self, indices: NDArray[np.intp]) -> NDArray[np.float64]:
+        return np.where(indices == self.n - 1, self.b, super()._at(indices))  # so that `x == b` finds the end
 
 
 class Grid:
     """One axis per space variable, by its name: `Grid(x=Periodic(0, 1, 64))`."""
 
-    def __init__(self, /, **axes: Periodic) -> None:
+    def __init__(self, /, **axes: Periodic | Dirichlet) -> None:
         if not axes:
             raise InputError("A grid needs an axis, as in Grid(x=Periodic(0, 1, 64)).")
         for name, axis in axes.items():
-            if not isinstance(axis, Periodic):
-                raise InputError(f"The axis {name} must be a Periodic(a, b, n), not {axis!r}.")
+            if not isinstance(axis, Periodic | Dirichlet):
+                raise InputError(f"The axis {name} must be a Periodic(a, b, n) or a Dirichlet(a, b, n), not {axis!r}.")
         self._axes = axes
 
     @property
-    def axes(self) -> Mapping[str, Periodic]:
+    def axes(self) -> Mapping[str, Periodic | Dirichlet]:
         return MappingProxyType(self._axes)
 
     @property
@@ -73,11 +95,15 @@ class Grid:
     @property
     def coords(self) -> dict[str, NDArray[np.float64]]:
         """The nodes of each axis."""
-        return {name: axis._nodes() for name, axis in self._axes.items()}
+        return {name: axis._at(np.arange(axis.n)) for name, axis in self._axes.items()}
 
     def mesh(self) -> tuple[NDArray[np.float64], ...]:
         """The coordinates as arrays that broadcast to the grid's shape."""
         return tuple(np.meshgrid(*self.coords.values(), indexing="ij", sparse=True))
+
+    @property
+    def _periodic(self) -> list[bool]:
+        return [isinstance(axis, Periodic) for axis in self._axes.values()]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Grid) and list(self._axes.items()) == list(other._axes.items())

@@ -19,7 +19,7 @@ from conslaw.runtime.methods import METHODS, Family
 _ROUND_OFF = 1e-13
 
 
-def real_array(value: Any, what: str) -> Array:
+def real_array(value: Any, what: str, finite: bool = True) -> Array:
     if np.ma.is_masked(value):
         raise InputError(f"{what} has masked values. Fill them first.")
     try:
@@ -33,7 +33,7 @@ def real_array(value: Any, what: str) -> Array:
         raise
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{what} must be real numbers, not {_glimpse(value)}.") from None
-    if not np.isfinite(real).all():
+    if finite and not np.isfinite(real).all():
         where = tuple(np.argwhere(~np.isfinite(np.atleast_1d(real)))[0].tolist())
         raise InputError(f"{what} holds NaN or infinity, first at index {where if len(where) > 1 else where[0]}.")
     return real
@@ -93,9 +93,44 @@ def field_values(manifest: Manifest, grid: Grid, given: Any, what: str) -> Array
 
 
 def _hint(shape: tuple[int, ...], grid: Grid) -> str:
-    if len(shape) == len(grid.shape) and all(k - n in (0, 1) for k, n in zip(shape, grid.shape, strict=True)):
+    if shape[::-1] == grid.shape:
+        return f" Arrays are indexed by {', '.join(grid.axes)} in that order: transpose it."
+    if len(shape) == len(grid.shape) and all(
+        k - n in (0, wraps) for k, n, wraps in zip(shape, grid.shape, grid._periodic, strict=True)
+    ):
         return " On a periodic axis the end point repeats the start and is not a node: drop the last sample."
     return ""
+
+
+def starting_levels(manifest: Manifest, grid: Grid, initial: Any, second_level: Any) -> Array:
+    """[level, field, *grid.shape]"""
+    later = (
+        [] if second_level is None else list(second_level) if isinstance(second_level, list | tuple) else [second_level]
+    )
+    if len(later) != manifest.levels - 1:
+        needs = {1: "takes no `second_level`", 2: "also needs the state at the first step, as `second_level`"}
+        many = f"also needs the states at the first {manifest.levels - 1} steps, as a list in `second_level`"
+        raise InputError(
+            f"{manifest.name} spans {manifest.levels + 1} time levels, so it {needs.get(manifest.levels, many)}."
+        )
+    levels = [
+        field_values(manifest, grid, initial, "initial"),
+        *(field_values(manifest, grid, each, "second_level") for each in later),
+    ]
+    return np.array(levels) if later else levels[0][None]
+
+
+def boundary_data(manifest: Manifest, grid: Grid, boundary: Any) -> list[Any] | None:
+    if all(grid._periodic):
+        if boundary:
+            raise InputError("`boundary` was given, but every axis of the grid is periodic.")
+        return None
+    if boundary is None:
+        example = ", ".join(f"{name!r}: 0" for name in manifest.fields)
+        raise InputError(
+            f"The grid has a Dirichlet axis, so give `boundary`: numbers, as in {{{example}}}, or functions."
+        )
+    return by_field(manifest, boundary, "boundary")
 
 
 def parameter_values(manifest: Manifest, params: Any) -> dict[str, float]:
@@ -120,7 +155,11 @@ def parameter_values(manifest: Manifest, params: Any) -> dict[str, float]:
     return given
 
 
-def chosen_method(manifest: Manifest, method: Any) -> str:
+def chosen_method(manifest: Manifest, method: Any, checks_locally: bool) -> str | None:
+    if manifest.method is None:
+        if method is not None:
+            raise InputError(f"{manifest.name} is discrete in time already, so it takes no `method`.")
+        return None
     name = manifest.method if method is None else method
     if not isinstance(name, str) or name not in METHODS:
         raise unknown_name("method", name, METHODS)
@@ -132,6 +171,10 @@ def chosen_method(manifest: Manifest, method: Any) -> str:
         if law.preserved and name not in law.methods:
             others = f"These methods keep it: {', '.join(law.methods)}." if law.methods else "No method here keeps it."
             message = f"{name} does not keep the law {law.name!r} of {manifest.name}, so it will drift. {others}"
+            warnings.warn(message, ConslawWarning, stacklevel=3)
+        elif checks_locally and name in law.only_globally:
+            others = ", ".join(other for other in law.methods if other not in law.only_globally)
+            message = f"{name} keeps the law {law.name!r} only globally. These keep it at each node: {others}."
             warnings.warn(message, ConslawWarning, stacklevel=3)
     return name
 

@@ -1,8 +1,15 @@
-"""How the nodes of a grid lie in memory."""
+"""How the nodes of a grid lie in memory.
+
+Kernels see flat arrays in rows of eight. They write `rows` rows from row `first` on, and read `halo` rows
+further. A *ghost* repeats another position across a periodic seam. A *border* is the nodes beyond the ends of
+a bounded axis. `uncounted` lists the written positions that are no node of the grid.
+"""
 
 from __future__ import annotations
 
 import itertools
+import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -15,56 +22,97 @@ Indices = NDArray[np.intp]
 
 
 class LaneLayout:
-    """A periodic line cut into eight lanes that lie side by side, so that a row holds one node of each.
+    """A line cut into eight lanes that lie side by side, so that a row holds one node of each.
 
-    Recurrences along the line then run in all lanes at once. `first` ghost rows before the `rows` own
-    ones, and as many after, repeat the neighbouring lanes. Lanes differ in length by at most one; the
-    last slot of a short one is a *hole*, filled like a ghost.
+    Recurrences along the line then run in all lanes at once. Rows of ghosts before and after repeat the
+    neighbouring lanes. Lanes differ in length by at most one; the last slot of a short one is a ghost too.
     """
 
-    def __init__(self, nodes: int, reach: int, overlap: int) -> None:
-        self.nodes = nodes
-        self.halo = reach  # the rows that a kernel reads beyond those that it writes
-        self.rows = -(-nodes // LANES)
+    def __init__(self, nodes: int, reach: int, overlap: int, border: int = 0) -> None:
+        self._border, self._length = border, nodes + 2 * border
+        self.halo = reach
+        self.rows = -(-self._length // LANES)
         self.first = reach + overlap
         # An odd number of rows keeps the arrays of one block out of each other's cache sets.
         self.size = LANES * ((self.rows + 2 * self.first) | 1)
         self.strides = np.array([LANES], np.intp)
-        self._starts = np.arange(LANES + 1) * nodes // LANES
-        self._lanes = [
-            (slice(LANES * self.first + lane, LANES * (self.first + end - start), LANES), slice(start, end))
-            for lane, (start, end) in enumerate(itertools.pairwise(self._starts.tolist()))
-        ]
+        self._starts = np.arange(LANES + 1) * self._length // LANES
+        self._lanes = []
+        for lane, (start, end) in enumerate(itertools.pairwise(self._starts.tolist())):
+            low, high = max(start, border), min(end, border + nodes)
+            if low < high:
+                slots = slice(LANES * (self.first + low - start) + lane, LANES * (self.first + high - start), LANES)
+                self._lanes.append((slots, slice(low - border, high - border)))
 
-        short = np.flatnonzero(np.diff(self._starts) < self.rows)
-        self.holes = LANES * (self.first + self.rows - 1) + short
+        self._holes = LANES * (self.first + self.rows - 1) + np.flatnonzero(np.diff(self._starts) < self.rows)
+        self.uncounted = np.sort(np.concatenate([self._holes, self.position_of([np.arange(nodes, self._length)])]))
         depth = np.arange(self.first)
         outward = np.column_stack([self.first - 1 - depth, self.first + self.rows + depth])
-        self.ghosts = np.concatenate([self.holes, (LANES * outward.reshape(-1, 1) + np.arange(LANES)).ravel()])
-        self.ghost_sources = self.position_of(self.node_at(self.ghosts))
+        self.ghosts = np.concatenate([self._holes, (LANES * outward.reshape(-1, 1) + np.arange(LANES)).ravel()])
+        row, lanes = np.divmod(self.ghosts, LANES)
+        self.ghost_sources = self.position_of([self._starts[lanes] + row - self.first - border])
 
     def ghosts_within(self, rows: int) -> int:
-        """How many of `ghosts`, which run outwards, lie this near the own rows."""
-        return len(self.holes) + 2 * LANES * min(rows, self.first)
+        """How many of `ghosts`, which run outwards, lie this near the written rows."""
+        return len(self._holes) + 2 * LANES * min(rows, self.first)
 
-    def node_at(self, positions: Indices) -> Indices:
-        row, lane = np.divmod(positions, LANES)
-        return (self._starts[lane] + row - self.first) % self.nodes
-
-    def position_of(self, nodes: Indices) -> Indices:
+    def position_of(self, indices: Sequence[Indices]) -> Indices:
+        """Of nodes by their index along each axis, which may lie in the border or wrap around."""
+        nodes = (indices[0] + self._border) % self._length
         lane = np.searchsorted(self._starts, nodes, side="right") - 1
         positions: Indices = LANES * (nodes - self._starts[lane] + self.first) + lane
         return positions
 
     def scatter(self, values: Array, laid_out: Array) -> None:
-        """Copy values, whose last axis is the grid, into place, ghosts included."""
+        """Copy values, whose last axes are the grid's, into place."""
         for slots, nodes in self._lanes:
             laid_out[..., slots] = values[..., nodes]
-        laid_out[..., self.ghosts] = laid_out[..., self.ghost_sources]
+        refresh_ghosts(self, laid_out)
 
     def gather(self, laid_out: Array, values: Array) -> None:
         for slots, nodes in self._lanes:
             values[..., nodes] = laid_out[..., slots]
 
 
+class BoxLayout:
+    """Two or more axes in C order, each padded with ghosts or with a border."""
+
+    def __init__(self, shape: Sequence[int], pads: Sequence[int], periodic: Sequence[bool]) -> None:
+        self._shape, self._pads, self._periodic = shape, pads, periodic
+        padded = [n + 2 * pad for n, pad in zip(shape, pads, strict=True)]
+        self.strides = np.array([math.prod(padded[axis + 1 :]) for axis in range(len(shape))], np.intp)
+        self.first = self.halo = int(np.dot(pads, self.strides)) // LANES + 3  # loops round their ends up to rows
+        self.rows = -(-math.prod(padded) // LANES)
+        self.size = LANES * ((self.rows + 2 * self.first) | 1)
+        self._nodes = self.position_of(np.ix_(*map(np.arange, shape)))
+
+        every = LANES * self.first + np.arange(math.prod(padded))
+        sources = self.position_of(np.ix_(*(np.arange(-pad, n + pad) for n, pad in zip(shape, pads, strict=True))))
+        is_ghost = sources.ravel() != every
+        self.ghosts, self.ghost_sources = every[is_ghost], sources.ravel()[is_ghost]
+        self.uncounted = np.setdiff1d(
+            LANES * self.first + np.arange(LANES * self.rows), self._nodes, assume_unique=True
+        )
+
+    def position_of(self, indices: Sequence[Indices]) -> Indices:
+        positions = np.array(LANES * self.first, np.intp)
+        for index, n, pad, wraps, stride in zip(
+            indices, self._shape, self._pads, self._periodic, self.strides, strict=True
+        ):
+            positions = positions + ((index % n if wraps else index) + pad) * stride
+        return positions
+
+    def scatter(self, values: Array, laid_out: Array) -> None:
+        laid_out[..., self._nodes] = values
+        refresh_ghosts(self, laid_out)
+
+    def gather(self, laid_out: Array, values: Array) -> None:
+        values[...] = laid_out[..., self._nodes]
+
+
+Layout = LaneLayout | BoxLayout
 lane_layout = lru_cache(maxsize=16)(LaneLayout)  # on a short run, making one is a tenth of the time
+
+
+def refresh_ghosts(layout: Layout, laid_out: Array) -> None:
+    laid_out[..., layout.ghosts] = laid_out[..., layout.ghost_sources]

@@ -1,40 +1,118 @@
-"""Direct solvers with pivoting, for matrices whose pattern is fixed and whose values change."""
+"""Direct solvers for real or complex matrices whose pattern is fixed and whose values change.
+
+Unknowns go by node, in C order, and then by their place in the node. SciPy is imported only when a solver is
+made, since it is slow to import and most runs on a line never get here.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from conslaw.runtime.layout import Array, Indices
+from conslaw.runtime.layout import Indices
 
-Solve = Callable[[Array], Array]
+Values = NDArray[Any]
+_SMALLEST_DISSECTED = 24
+_SMALLEST_DIAGONAL_PIVOT = 1e-4
+
+
+@dataclass(frozen=True)
+class Pattern:
+    rows: Indices
+    columns: Indices
+    shape: Sequence[int]
+    periodic: Sequence[bool]
+    reach: Sequence[int]
+    per_node: int
+
+    def places(self, node_order: Indices) -> Indices:
+        """Where each unknown goes when the nodes are taken in this order."""
+        places: Indices = (np.argsort(node_order)[:, None] * self.per_node + np.arange(self.per_node)).ravel()
+        return places
+
+
+@dataclass(frozen=True)
+class Factors:
+    solve_in_place_order: Callable[[Values], Values]
+    places: Indices
+    cost: float  # of factoring, in solves
+
+    def solve(self, side: Values) -> Values:
+        ordered = np.empty_like(side)
+        ordered[self.places] = side
+        return self.solve_in_place_order(ordered)[self.places]
 
 
 class BandedSolver:
-    """LAPACK's banded LU on a periodic line, folded (0, n − 1, 1, n − 2, …) so that it has no corners."""
+    """LAPACK's pivoted banded LU. A periodic line is folded (0, n − 1, 1, n − 2, …) so that it has no corners."""
 
-    def __init__(self, rows: Indices, columns: Indices, nodes: int, per_node: int) -> None:
-        node = np.arange(nodes)
-        folded = np.minimum(2 * node, 2 * (nodes - node) - 1)
-        self._place: Indices = (folded[:, None] * per_node + np.arange(per_node)).ravel()
-        rows, columns = self._place[rows], self._place[columns]
-        self._lower, self._upper = max(int((rows - columns).max()), 0), max(int((columns - rows).max()), 0)
+    def __init__(self, pattern: Pattern) -> None:
+        node = np.arange(pattern.shape[0])
+        self._places = pattern.places(
+            np.argsort(np.minimum(2 * node, 2 * (len(node) - node) - 1)) if pattern.periodic[0] else node
+        )
+        rows, columns = self._places[pattern.rows], self._places[pattern.columns]
+        self._lower, self._upper = int((rows - columns).max(initial=0)), int((columns - rows).max(initial=0))
         self._height = 2 * self._lower + self._upper + 1
         self._slots = columns * self._height + self._lower + self._upper + rows - columns
 
-    def factor(self, values: Array) -> Solve | None:
+    def factor(self, values: Values) -> Factors | None:
         """None if the matrix is singular."""
-        from scipy.linalg.lapack import dgbtrf, dgbtrs  # slow to import, and most runs never get here
+        from scipy.linalg import get_lapack_funcs
 
-        band = np.zeros((len(self._place), self._height))
+        band = np.zeros((len(self._places), self._height), values.dtype)
         band.ravel()[self._slots] = values
-        factors, pivots, singular = dgbtrf(band.T, self._lower, self._upper, overwrite_ab=True)
+        gbtrf, gbtrs = get_lapack_funcs(("gbtrf", "gbtrs"), [band])
+        lu, pivots, singular = gbtrf(band.T, self._lower, self._upper, overwrite_ab=True)
+        return (
+            None if singular else Factors(lambda b: gbtrs(lu, self._lower, self._upper, b, pivots)[0], self._places, 2)
+        )
 
-        def solve(side: Array) -> Array:
-            folded = np.empty_like(side)
-            folded[self._place] = side
-            solution: Array = dgbtrs(factors, self._lower, self._upper, folded, pivots, overwrite_b=True)[0]
-            return solution[self._place]
 
-        return None if singular else solve
+class SparseSolver:
+    """SuperLU under a nested dissection of the grid, made once. `careful` gives that up for full pivoting."""
+
+    def __init__(self, pattern: Pattern, careful: bool) -> None:
+        nodes = np.arange(math.prod(pattern.shape)).reshape(pattern.shape)
+        self._places = pattern.places(np.concatenate(_dissected(nodes, pattern.periodic, pattern.reach)))
+        rows, columns = self._places[pattern.rows], self._places[pattern.columns]
+        self._order = np.lexsort((rows, columns))
+        self._indices = rows[self._order]
+        self._starts = np.searchsorted(columns[self._order], np.arange(len(self._places) + 1))
+        keep_order = {"diag_pivot_thresh": _SMALLEST_DIAGONAL_PIVOT, "options": {"SymmetricMode": True}}
+        self._options: dict[str, Any] = {"permc_spec": "COLAMD"} if careful else {"permc_spec": "NATURAL", **keep_order}
+
+    def factor(self, values: Values) -> Factors | None:
+        from scipy.sparse import csc_matrix
+        from scipy.sparse.linalg import splu
+
+        size = len(self._places)
+        try:
+            lu = splu(csc_matrix((values[self._order], self._indices, self._starts), (size, size)), **self._options)
+        except RuntimeError as error:
+            if "singular" in str(error):
+                return None
+            raise MemoryError(f"the sparse factors of {size} unknowns do not fit") from error
+        return Factors(lu.solve, self._places, 10 + lu.nnz / size / 8)
+
+
+def solver(pattern: Pattern, careful: bool) -> BandedSolver | SparseSolver:
+    return BandedSolver(pattern) if len(pattern.shape) == 1 else SparseSolver(pattern, careful)
+
+
+def _dissected(nodes: Indices, periodic: Sequence[bool], reach: Sequence[int]) -> list[Indices]:
+    """Both halves, and then the smallest slab that parts them. A periodic axis is parted by two."""
+    slabs = [width * (1 + wraps) for width, wraps in zip(reach, periodic, strict=True)]
+    possible = [axis for axis, length in enumerate(nodes.shape) if length >= slabs[axis] + 2]
+    if nodes.size <= _SMALLEST_DISSECTED or not possible:
+        return [nodes.ravel()]
+    axis = min(possible, key=lambda each: slabs[each] / nodes.shape[each])
+    seam, half = reach[axis] * periodic[axis], (nodes.shape[axis] - slabs[axis]) // 2
+    outer, left, inner, right = np.split(nodes, [seam, seam + half, seam + half + reach[axis]], axis)
+    opened = [wraps and other != axis for other, wraps in enumerate(periodic)]
+    return [*_dissected(left, opened, reach), *_dissected(right, opened, reach), inner.ravel(), outer.ravel()]

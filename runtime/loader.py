@@ -37,4 +37,4 @@ def load(name: str) -> CompiledScheme:
         addresses = importlib.import_module(f"{_PACKAGE}.{module}").addresses
     except ImportError as error:
         raise BuildError(f"The kernels of {name} could not be loaded ({error}). Reinstall conslaw.") from error
-    return CompiledScheme(manifest, addresses, (load, (name,)))
+    return CompiledScheme(manifest, addresses, files(_PACKAGE).joinpath(f"{module}.fluxes").read_text, (load, (name,)))

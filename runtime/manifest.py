@@ -37,7 +37,9 @@ class Invariant(NamedTuple):
 
     name: str
     preserved: bool
-    methods: tuple[str, ...]
+    methods: tuple[str, ...]  # that keep it
+    only_globally: tuple[str, ...]
+    levels: int  # of time, that its density spans
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Manifest:
     parameters: tuple[Parameter, ...]
     conditions: tuple[Condition, ...]
     invariants: tuple[Invariant, ...]
+    levels: int  # of time in the state: more than one for a multistep scheme
     entries: tuple[Entry, ...]
     stencil: tuple[tuple[int, int], ...]  # the equations' least and greatest offset along each axis
     reach: tuple[int, ...]  # the farthest that any kernel reads along each axis

@@ -12,8 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from conslaw.runtime.alignment import Alignment, alignments
+from conslaw.runtime.frozen import along_a_line
 from conslaw.runtime.manifest import LANES
-from conslaw.runtime.native.core import evaluate, probe
+from conslaw.runtime.native.core import probe
 from conslaw.runtime.setting import Setting
 from conslaw.runtime.tableau import Array, Block, Tableau
 
@@ -54,7 +55,7 @@ class Plan:
 def plan_lanes(setting: Setting, tableau: Tableau, state: Array, time: float) -> Plan | None:
     """None if no alignment is stable, or if the overlap would cost more than pivoting does."""
     manifest, nodes = setting.manifest, state.shape[-1]
-    frozen = _frozen_jacobian(setting, state, time)
+    frozen = along_a_line(setting, state, time)
     sizes = abs(frozen).max(axis=2)
     if not np.isfinite(sizes.sum()):
         return None
@@ -75,8 +76,10 @@ def plan_lanes(setting: Setting, tableau: Tableau, state: Array, time: float) ->
     row_bytes = LANES * len(manifest.fields) * (8 + sum(map(_bytes_per_unknown, choices, tableau.blocks)))
     tile_rows = max(_TILE_BYTES // row_bytes, _LEAST_TILE_OVER_MARGIN * margin)
     tiles = rows // tile_rows if rows >= 3 * tile_rows else 1
-    stiffness, mass = sizes.sum(axis=1).tolist()
-    amplification = 1 + stiffness * abs(tableau.blocks[0].weights[0]) / max(mass, sys.float_info.min)
+    # Round-off in the residual grows with the matrix's entries, and long waves feel it through their sum.
+    matrix = np.dot(tableau.blocks[0].weights, frozen[..., 0])
+    in_mass = sizes[1].sum() if setting.method else abs(matrix.sum())
+    amplification = abs(matrix).sum() / max(in_mass, abs(matrix).sum() * sys.float_info.epsilon)
     return Plan(
         choices=tuple(choices),
         varies=tuple(not entry.uniform for entry in manifest.entries),
@@ -92,21 +95,6 @@ def plan_lanes(setting: Setting, tableau: Tableau, state: Array, time: float) ->
 def _bytes_per_unknown(choice: Choice, block: Block) -> int:
     """The factors and the solution, and the unknowns and their residual."""
     return block.parts * ((choice.alignment.lower + choice.alignment.upper + 2) * (4 if choice.is_single else 8) + 16)
-
-
-def _frozen_jacobian(setting: Setting, state: Array, time: float) -> Array:
-    """[∂A/∂U or ∂A/∂U_t, entry, lane], at the extremes of the first and last fields and at some other nodes."""
-    nodes, reach = state.shape[-1], setting.manifest.reach[0]
-    extremes = [state[0].argmin(), state[0].argmax(), state[-1].argmin(), state[-1].argmax()]
-    centres = np.array(extremes + [k * nodes // 4 for k in range(LANES - len(extremes))])
-    window = (np.arange(-reach, reach + 1)[:, None] + centres).ravel() % nodes
-    (axis,) = setting.grid.axes.values()
-    inputs = [axis.a + axis.step * window, *state.take(window, axis=1), *np.zeros((len(state), len(window)))]
-    values = np.empty((2, len(setting.manifest.entries), LANES))
-    for out, weights in zip(values, ((1.0, 0.0), (0.0, 1.0)), strict=True):
-        scalars = setting.scalars(time, weights)
-        evaluate(setting.addresses["jacobian"], scalars, np.array([LANES], np.intp), inputs, out, reach, 1)
-    return values
 
 
 def _choose(candidates: tuple[Alignment, ...], block: Block, matrix: Array, nodes: int) -> Choice | None:

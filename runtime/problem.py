@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from conslaw.runtime.errors import InputError
 from conslaw.runtime.grid import Grid
+from conslaw.runtime.schedule import schedule
 from conslaw.runtime.solution import Solution
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ class Problem:
     t_span: tuple[float, float]
     dt: float
     initial: FieldData | None = None
+    boundary: FieldData | None = None
     exact: Mapping[str, Callable[..., ArrayLike]] | None = None
     params: Mapping[str, float] | None = None
 
@@ -39,6 +41,13 @@ class Problem:
         if "initial" not in arguments:
             known = {**self._exact_at(arguments["t_span"][0]), **(self.initial or {})}
             arguments["initial"] = {field: known[field] for field in scheme.fields if field in known}
+        if not all(getattr(arguments["grid"], "_periodic", ())):
+            data = {**(self.exact or {}), **(self.boundary or {})}
+            arguments.setdefault("boundary", {field: data[field] for field in scheme.fields if field in data})
+        if scheme._manifest.levels > 1 and self.exact and "second_level" not in arguments:
+            steps = schedule(arguments["t_span"], arguments["dt"], None)
+            later = (self._exact_at(steps.start + k * steps.dt) for k in range(1, scheme._manifest.levels))
+            arguments["second_level"] = [{f: level[f] for f in scheme.fields if f in level} for level in later]
         return scheme.solve(**arguments)
 
     def error(self, solution: Solution, field: str | None = None) -> float:

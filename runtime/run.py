@@ -2,27 +2,35 @@
 
 from __future__ import annotations
 
+import math
 import time
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from conslaw.runtime.direct import StepFailed
 from conslaw.runtime.errors import ConslawWarning, ConvergenceError, InputError
+from conslaw.runtime.formulas import Formulas
 from conslaw.runtime.layout import Array
-from conslaw.runtime.pivoted import StepFailed
+from conslaw.runtime.methods import METHODS, Family
 from conslaw.runtime.schedule import Schedule
 from conslaw.runtime.setting import Setting
-from conslaw.runtime.solution import Solution
+from conslaw.runtime.solution import LocalResiduals, Solution
 from conslaw.runtime.trajectory import Trajectory
 
 # The compiled loop returns this often, so that Ctrl-C is heard.
 _SECONDS_PER_CHUNK = 0.05
 _NODE_STEPS_IN_FIRST_CHUNK = 50_000
+_NOTICEABLE_DRIFT = 1e-11
 
 
 class Run:
-    def __init__(self, setting: Setting, state: Array, schedule: Schedule) -> None:
+    def __init__(
+        self, setting: Setting, levels: Array, schedule: Schedule, formulas: Formulas | None, pointwise: bool
+    ) -> None:
+        state = levels[0]
         self._began = time.perf_counter()
         self._setting, self._schedule = setting, schedule
         capacity = len(schedule.kept) + 1  # and the last good state, should the run stop early
@@ -35,15 +43,13 @@ class Run:
             ) from None
         self._invariants = np.empty((len(setting.manifest.invariants), capacity))
         self._times: list[float] = []
-        self._trajectory = Trajectory(setting, state, schedule.start)
+        self._trajectory = Trajectory(setting, levels, schedule.start, formulas, pointwise)
         self._chunk = 1 + _NODE_STEPS_IN_FIRST_CHUNK // state[0].size
 
     def complete(self) -> Solution:
         try:
             for kept in self._schedule.kept.tolist():
-                steps, side_step = self._schedule.locate(kept)
-                self._advance_to(steps)
-                self._keep(self._after_side_step(side_step) if side_step else self._trajectory, kept)
+                self._reach(kept)
             self._advance_to(self._schedule.steps)
         except StepFailed as failure:
             message = (
@@ -55,10 +61,18 @@ class Run:
             interrupt.solution = self._partial_solution()  # type: ignore[attr-defined]
             raise
         solution = self._solution()
-        for law, drift in solution.drift.items():
-            if not np.isfinite(drift):
-                warnings.warn(f"The density of {law!r} is not finite on this solution.", ConslawWarning, stacklevel=3)
+        for message in _doubts(self._setting, solution):
+            warnings.warn(message, ConslawWarning, stacklevel=3)
         return solution
+
+    def _reach(self, at: float) -> None:
+        steps, side_step = self._schedule.locate(at)
+        if self._trajectory.given_steps:  # a multistep scheme cannot take an odd step, so its levels are interpolated
+            self._advance_to(steps + bool(side_step))
+            self._keep(self._trajectory, at, self._trajectory.steps - steps - side_step / self._setting.dt)
+        else:
+            self._advance_to(steps)
+            self._keep(self._after_side_step(side_step) if side_step else self._trajectory, at)
 
     def _advance_to(self, steps: int) -> None:
         while (left := steps - self._trajectory.steps) > 0:
@@ -69,14 +83,13 @@ class Run:
 
     def _after_side_step(self, dt: float) -> Trajectory:
         state = np.empty_like(self._states[:, 0])
-        self._trajectory.read(state)
-        side = Trajectory(replace(self._setting, dt=dt), state, self._trajectory.time)
+        self._trajectory.read(state, settled=False)
+        side = Trajectory(replace(self._setting, dt=dt), state[None], self._trajectory.time)
         side.advance(1)
         return side
 
-    def _keep(self, trajectory: Trajectory, at: float) -> None:
-        trajectory.read(self._states[:, len(self._times)])
-        self._invariants[:, len(self._times)] = trajectory.invariants
+    def _keep(self, trajectory: Trajectory, at: float, back: float = 0) -> None:
+        self._invariants[:, len(self._times)] = trajectory.read(self._states[:, len(self._times)], back)
         self._times.append(at)
 
     def _partial_solution(self) -> Solution:
@@ -88,7 +101,13 @@ class Run:
     def _solution(self) -> Solution:
         manifest, count = self._setting.manifest, len(self._times)
         laws = [law.name for law in manifest.invariants]
+        ledger, method = self._trajectory.ledger, self._setting.method
+        local = [law.name for law in manifest.invariants if law.preserved and method not in law.only_globally]
+        if ledger:
+            ledger.settle()
         return Solution(
+            local_residual=LocalResiduals(ledger.residuals if ledger and ledger.pointwise else {}, local),
+            balance=dict(ledger.balances) if ledger and self._setting.boundary else {},
             t=np.array(self._times),
             grid=self._setting.grid,
             invariants=dict(zip(laws, self._invariants[:, :count], strict=True)),
@@ -99,3 +118,22 @@ class Run:
             params=self._setting.params,
             _values=dict(zip(manifest.fields, self._states[:, :count], strict=True)),
         )
+
+
+def _doubts(setting: Setting, solution: Solution) -> Iterator[str]:
+    """What a user should know before trusting the invariants."""
+    manifest = setting.manifest
+    by_quadrature = manifest.degree is None and setting.method and METHODS[setting.method].family is not Family.GAUSS
+    for law in manifest.invariants:
+        drift = solution.drift[law.name]
+        if not math.isfinite(drift):
+            yield f"The density of {law.name!r} is not finite on this solution."
+        elif by_quadrature and setting.method in law.methods and not setting.boundary:
+            size = max(
+                abs(solution.invariants[law.name]).max(), setting.cell_volume * math.prod(setting.grid.shape) / 100
+            )
+            if drift > _NOTICEABLE_DRIFT * size:
+                yield (
+                    f"{law.name!r} drifted by {drift:.1e}. {setting.method} keeps it only as well as quadrature "
+                    "averages the equations over a step, which a kink or a nearby singularity spoils. Take a smaller dt."
+                )

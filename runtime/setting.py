@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +20,9 @@ class Setting:
     addresses: Mapping[str, int]  # of the kernels
     grid: Grid
     params: Mapping[str, float]  # in the manifest's order
-    method: str
+    method: str | None  # None if the scheme's time is discrete
     dt: float
+    boundary: Sequence[Any] | None  # by field; None on a periodic grid
 
     @property
     def cell_volume(self) -> float:

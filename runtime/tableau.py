@@ -22,7 +22,7 @@ Array = NDArray[np.float64]
 Precise = NDArray[Any]  # long double: a table that is off by a few ulps makes invariants drift linearly
 
 SLOTS = 4  # U and U_t, and for a tangent the changes in both
-_NODES_BEYOND_POLYNOMIALS = 8
+_NODES_BEYOND_POLYNOMIALS = 10  # enough for round-off in sin U, even if U changes by 2π in a step
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,10 @@ class Tableau:
     update: Array  # [source]: the new state
     blocks: tuple[Block, ...]
     unit: float  # an unknown times this is a change of state
+    rule: Array  # [point]: the quadrature that gives the step's change of a conserved quantity
+    pair_weights: Array  # [point, point]: what the method's projection leaves out of that rule
+    sample_times: Array  # [sample]: when boundary data are taken, as fractions of the step
+    from_samples: Array  # [unknown, sample]: the unknowns there, from the changes since the start
 
     @property
     def stages(self) -> int:
@@ -59,7 +63,22 @@ def tableau(method: Method, degree: int | None, dt: float) -> Tableau:
     slots[:, 0::2, 1:] *= dt
     update[1:] *= dt
     blocks = tuple(replace(block, weights=(block.weights[0] * dt, 1)) for block in unit.blocks)
-    return Tableau(slots, unit.times, unit.is_tangent, unit.time_changes * dt, unit.weights, update, blocks, abs(dt))
+    return replace(
+        unit, slots=slots, update=update, blocks=blocks, unit=abs(dt), time_changes=unit.time_changes * dt,
+        from_samples=unit.from_samples / dt,
+    )  # fmt: skip
+
+
+def time_levels(known: int, dt: float) -> Tableau:
+    """A scheme whose time is discrete: its slots are the levels, and the unknown is the last one's change over dt."""
+    update = np.zeros(known + 1)
+    update[-2:] = 1, dt
+    slots = np.array([[*np.eye(known, known + 1), update]] * 2)
+    one, zeros = np.ones((1, 1)), np.zeros(2)
+    block = Block(0, 1, (0, dt))
+    return Tableau(
+        slots, zeros, zeros.astype(np.intp), zeros, one, update, (block,), abs(dt), one[0], 0 * one, one[0], one / dt
+    )
 
 
 def _quadrature_nodes(method: Method, degree: int | None) -> int:
@@ -89,6 +108,7 @@ def _unit_step(method: Method, nodes: int) -> Tableau:
     stiffness, mass = ((weights @ linearised[:, slot]).astype(float) for slot in (0, 1))
     basis, blocks = _eigenbasis(np.linalg.solve(mass, stiffness))
 
+    sample_times, from_samples = _boundary_rule(method)
     # With one stage, weighing the points as Newton's matrix does makes it exact for quadratic equations.
     shares = weights[0] * ~is_tangent * (times if method.stages == 1 else 1)
     middle = np.tensordot(shares / shares.sum(), slots, 1)
@@ -104,6 +124,10 @@ def _unit_step(method: Method, nodes: int) -> Tableau:
         update=np.append(1.0, basis[0]),  # the first unknown of either family is (y₁ − y₀)/dt
         blocks=blocks,
         unit=1.0,
+        rule=weights[0].astype(float),
+        pair_weights=(np.diag(weights[0]) - weights.T @ weights).astype(float) * (method.family is Family.AVERAGED),
+        sample_times=sample_times,
+        from_samples=np.linalg.solve(basis, from_samples).astype(float),
     )
 
 
@@ -128,6 +152,16 @@ def _avf4(stages: int, nodes: int) -> tuple[Precise, Precise, Array, Precise]:
     slots = np.array([*averaged, [w / 2, w, p, q], [w / 2, w, -q / 12, w - p]])
     weights = np.array([[*rule, 0, 1], [*rule, 0, 0], [*0 * rule, 1, 0]])
     return slots, np.append(times, [0.5, 0.5]), np.array([0.0] * nodes + [1.0, 0.0]), weights
+
+
+def _boundary_rule(method: Method) -> tuple[Array, Array]:
+    """The polynomial through Lobatto points differs from a collocation one by too little to cost any order."""
+    if method.family is Family.AVF4:  # w and p are the mean rate, and q is dt times the second derivative
+        return np.array([0.5, 1.0]), np.array([[0.0, 1.0], [0.0, 1.0], [-8.0, 4.0]])
+    series = np.diag(np.sqrt(2 * np.arange(method.stages) + 1.0))
+    inner = legendre.legroots(legendre.legder(np.eye(method.stages + 1)[-1]))
+    points = np.append(inner, 1.0)
+    return (points + 1) / 2, np.linalg.inv(legendre.legval(points, legendre.legint(series, lbnd=-1)).T / 2)
 
 
 def _eigenbasis(matrix: Array) -> tuple[Array, tuple[Block, ...]]:

@@ -6,49 +6,100 @@ from functools import cached_property
 
 import numpy as np
 
-from conslaw.runtime.layout import Array, lane_layout
+from conslaw.runtime import frozen
+from conslaw.runtime.algebraic import AlgebraicFields
+from conslaw.runtime.assembly import Assembly
+from conslaw.runtime.boundary import Boundary
+from conslaw.runtime.direct import DirectNewton
+from conslaw.runtime.domain import Domain
+from conslaw.runtime.formulas import Formulas
+from conslaw.runtime.layout import Array, refresh_ghosts
+from conslaw.runtime.ledger import Ledger
 from conslaw.runtime.methods import METHODS
 from conslaw.runtime.native.core import Equations, Stepper
-from conslaw.runtime.pivoted import PivotedNewton
-from conslaw.runtime.plan import plan_lanes
+from conslaw.runtime.plan import Plan, plan_lanes
 from conslaw.runtime.setting import Setting
-from conslaw.runtime.tableau import tableau
+from conslaw.runtime.tableau import tableau, time_levels
 
 _BLOCK_ROWS = 48  # the slots and values of this many rows stay in the first-level cache
 
 
 class Trajectory:
-    """`state` is [field, node]. The compiled loop takes every step that it can, and pivoting takes the rest."""
+    """`levels` is [level, field, *grid]: the state at `time` and, for a multistep scheme, at the next steps.
 
-    def __init__(self, setting: Setting, state: Array, time: float) -> None:
-        manifest = setting.manifest
-        self.setting = setting
-        self._tableau = tableau(METHODS[setting.method], manifest.degree, setting.dt)
-        plan = plan_lanes(setting, self._tableau, state, time)
-        self._layout = lane_layout(state.shape[-1], max(manifest.reach[0], 1), plan.ghost_rows if plan else 0)
-        block = max(_BLOCK_ROWS, 8 * manifest.reach[0])
+    The compiled loop takes every step that it can, and direct solvers take the rest. With `formulas`, a ledger
+    follows the laws from step to step.
+    """
+
+    def __init__(
+        self, setting: Setting, levels: Array, time: float, formulas: Formulas | None = None, pointwise: bool = False
+    ) -> None:
+        manifest, self.setting = setting.manifest, setting
+        self.given_steps = len(levels) - 1
+        now = time + self.given_steps * setting.dt
+        method = METHODS[setting.method] if setting.method else None
+        self._tableau = tableau(method, manifest.degree, setting.dt) if method else time_levels(len(levels), setting.dt)
+        self._domain, plan = self._lay_out(levels[-1], now, formulas)
+        layout = self._domain.layout
         equations = Equations(
-            setting.addresses, len(state), self._tableau, self._layout, setting.scalars(), setting.dt, block
-        )
-        self._stepper = Stepper(
-            equations, self._tableau, self._layout, plan, len(manifest.invariants), time, setting.cell_volume
-        )
-        self._layout.scatter(state, self._stepper.state[0])
-        if manifest.uses_coordinates:
-            self._layout.scatter(np.array(setting.grid.mesh()), self._stepper.coordinates)
-        self._stepper.begin()
+            setting.addresses, len(manifest.fields), self._tableau, layout, setting.scalars(), setting.dt,
+            max(_BLOCK_ROWS, 8 * layout.halo),
+        )  # fmt: skip
+        self._stepper = Stepper(equations, self._tableau, layout, plan, len(manifest.invariants), setting.cell_volume)
+        self._boundary = Boundary(manifest, self._domain, setting.boundary) if setting.boundary else None
+        self.ledger = Ledger(setting, formulas, self._domain, self._tableau, pointwise) if formulas else None
+        self._algebraic = AlgebraicFields.of(setting, self._domain, self._stepper.coordinates) if method else None
+        self._fill(levels, time)
+        self._first_invariants = self._begin(time)
+
+    def _lay_out(self, state: Array, time: float, formulas: Formulas | None) -> tuple[Domain, Plan | None]:
+        setting = self.setting
+        reach = list(map(max, setting.manifest.reach, formulas.reach)) if formulas else setting.manifest.reach
+        if state.ndim == 2 and not setting.boundary:
+            plan = plan_lanes(setting, self._tableau, state, time)
+            return Domain(setting.grid, reach, [[0]] * len(state), plan.ghost_rows if plan else 0), plan
+        weights = max((block.weights for block in self._tableau.blocks), key=lambda pair: (pair[0] / setting.dt).real)
+        matrix = np.dot(weights, frozen.of_the_mean(setting, state, time))
+        return Domain(setting.grid, reach, frozen.equation_shifts(setting, matrix, setting.grid._periodic)), None
+
+    def _fill(self, levels: Array, time: float) -> None:
+        domain, state = self._domain, self._stepper.state
+        if self.setting.manifest.uses_coordinates:
+            indices = domain.indices(domain.with_border)
+            self._stepper.coordinates[:, domain.layout.position_of(indices)] = domain.coordinates(indices)
+            refresh_ghosts(domain.layout, self._stepper.coordinates)
+        domain.layout.scatter(levels, state)
+        if self._boundary:
+            times = time + self.setting.dt * np.arange(len(levels))
+            state[..., self._boundary.positions] = list(map(self._boundary.at, times))
+            refresh_ghosts(domain.layout, state)
+        if self._algebraic and (settled := self._algebraic.settled(state[0], time)) is not None:
+            state[0] = settled
+
+    def _begin(self, time: float) -> Array:
+        """The invariants at each given level. One that spans several has its first value until it fits."""
+        stepper = self._stepper
+        levels = stepper.state.copy() if self.given_steps else stepper.state
+        values = np.empty((len(levels), len(self.setting.manifest.invariants)))
+        for newest in range(len(levels)):
+            if self.given_steps:
+                stepper.state[...] = levels[np.maximum(np.arange(len(levels)) + newest - self.given_steps, 0)]
+            stepper.begin(time + newest * self.setting.dt)
+            values[newest] = stepper.invariants[0, :-1]
+        if self.given_steps:
+            for column, law in enumerate(self.setting.manifest.invariants):
+                values[: law.levels, column] = values[law.levels - 1, column]
+            stepper.invariants[1:, :-1] = values[0], abs(values - values[0]).max(axis=0)
+        return values
 
     @property
     def steps(self) -> int:
-        return self._stepper.steps
+        """From the first level to the newest."""
+        return self._stepper.steps + self.given_steps
 
     @property
     def time(self) -> float:
         return self._stepper.time
-
-    @property
-    def invariants(self) -> Array:
-        return self._stepper.invariants[0, :-1]
 
     @property
     def drifts(self) -> Array:
@@ -56,25 +107,53 @@ class Trajectory:
 
     @property
     def work(self) -> dict[str, int]:
-        pivoted = vars(self).get("_pivoted")
-        extra = pivoted.iterations if pivoted else 0
+        direct = vars(self).get("_direct")
         return {
             "steps": self.steps,
-            "iterations": self._stepper.iterations + extra,
-            "factorizations": self._stepper.factorizations + extra,
-            "pivoted_steps": pivoted.steps if pivoted else 0,
+            "iterations": self._stepper.iterations + (direct.iterations if direct else 0),
+            "factorizations": self._stepper.factorizations + (direct.factorizations if direct else 0),
+            "direct_steps": direct.steps if direct else 0,
         }
 
-    def read(self, out: Array) -> None:
-        self._layout.gather(self._stepper.state[0], out)
+    def read(self, out: Array, back: float = 0, settled: bool = True) -> Array:
+        """Write the state that many steps ago, between the levels if need be, and give its invariants."""
+        levels = self._stepper.state
+        state = levels[-1]
+        if back:
+            ages = np.arange(len(levels))[::-1]
+            weights = [np.prod([(back - other) / (age - other) for other in ages if other != age]) for age in ages]
+            state = np.tensordot(weights, levels, 1)
+        elif settled and self._algebraic and (found := self._algebraic.settled(state, self.time)) is not None:
+            state = found
+        self._domain.layout.gather(state, out)
+        step = round(self.steps - back)
+        return self._first_invariants[step] if step <= self.given_steps else self._stepper.invariants[0, :-1]
 
     def advance(self, steps: int) -> None:
         """Raises `StepFailed` with the state left as it was before that step."""
-        end = self.steps + steps
-        while not self._stepper.advance(end - self.steps):
-            self._pivoted.solve_step()
-            self._stepper.accept()
+        if self.ledger is None:
+            return self._advance(steps)
+        for _ in range(steps):
+            time, before, unknowns = self.time, self._stepper.state.copy(), self._stepper.unknowns
+            self._advance(1)
+            self.ledger.record(time, before, unknowns, self._stepper.state[-1])
+        return None
+
+    def _advance(self, steps: int) -> None:
+        stepper, boundary, end = self._stepper, self._boundary, self.steps + steps
+        while not stepper.advance(end - self.steps):
+            known = None
+            if boundary:
+                known = (
+                    boundary.positions,
+                    boundary.unknowns(self._tableau, stepper.state[-1], self.time, self.setting.dt),
+                )
+            self._direct.solve_step(known)
+            stepper.accept()
 
     @cached_property
-    def _pivoted(self) -> PivotedNewton:
-        return PivotedNewton(self.setting, self._tableau, self._layout, self._stepper)
+    def _direct(self) -> DirectNewton:
+        every = range(len(self.setting.manifest.fields))
+        return DirectNewton(
+            Assembly(self.setting, self._domain, self._stepper.coordinates, every, every), self._tableau, self._stepper
+        )

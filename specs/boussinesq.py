@@ -124,6 +124,27 @@ _force = U[0] + U[0] ** 2 - D(U[-1], 2)
 mp = _scheme((U[0], V[0]), (-mu(V[-1]), -mu(S(_force, -1))))
 dvd = _scheme((U[0], V[0]), (-V[0], -S(_force, -1)), energy=(_force, V[0]))
 
+# Two more of its comparisons are for the single equation, on three time levels.
+scalar = PDE(
+    u.diff(t, 2) - (u + u**2 - u.diff(x, 2)).diff(x, 2), time=t, laws={"mass_rate": 1}, name="scalar Boussinesq"
+)
+(W,), (_, n) = scalar.grid_functions(discrete_time=True), scalar.axes(discrete_time=True)
+
+
+def _three_levels(equation: sp.Expr) -> Scheme:
+    # Mass changes at a constant rate, which is zero only if the two starting levels have the same mass.
+    return Scheme(scalar, equation, laws={"mass_rate": 1}, densities={"mass": W[0, 0]})
+
+
+def _compact(e: sp.Expr) -> sp.Expr:
+    return e + h**2 / 12 * D(S(e, -1), 2)
+
+
+_box = mu(n.mu(W[-2, -1]))
+ps = _three_levels(n.D(mu(W[-2, -1], 4), 2) - D(mu(n.mu(_box + _box**2)), 2) + D(n.mu(W[-2, -1], 2), 4))
+_mean = n.mu(W[-1, 0])
+fd4 = _three_levels(_compact(_compact(n.D(W[0, 0], 2))) - D(n.mu(_compact(_mean + _mean**2) - D(S(_mean, -1), 2)), 2))
+
 Array = NDArray[np.float64]
 
 

@@ -32,6 +32,11 @@ def centred(frame: Frame, density: Form) -> Form:
     return Form.sum(parts)
 
 
+def centred_flux(frame: Frame, flux: Form, axis: int) -> Form:
+    """`flux` half a step before the node, so that its forward difference is centred."""
+    return _average(frame, frame.shift(centred(frame, flux), axis, -1), axis)
+
+
 def _difference(frame: Frame, variable: Jet, staggered: tuple[int, ...]) -> Form:
     start = tuple(-(k // 2) if axis in frame.discrete else k for axis, k in enumerate(variable.index))
     form = Form.atom(jet(variable.field, start))

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from conslaw.codegen.algebra.atoms import Jet
+from conslaw.codegen.algebra.continuity import is_continuous
 from conslaw.codegen.algebra.euler import euler
-from conslaw.codegen.algebra.form import ZERO, Form, Monomial, jets_of
+from conslaw.codegen.algebra.form import ZERO, Form, Monomial, degree_in, is_jet, jets_of
 from conslaw.codegen.algebra.frame import Frame
 from conslaw.codegen.algebra.integration import antiderivative, lowest_order, potential, top_order
+from conslaw.codegen.algebra.rewriting import flux_by_sliding, separated
 
-_MOST_PASSES = 4
+_MOST_PASSES = 12
 
 
 @dataclass(frozen=True)
@@ -34,21 +36,37 @@ def split(frame: Frame, form: Form) -> Split:
 
     The result is its own proof: whatever the search for components misses stays in the remainder.
     """
+    found = _search(frame, form)
+    for attempt in range(2 if len(frame.space) == 1 and frame.discrete else 1):
+        if found.holds is None:
+            more = _search(frame, separated(found.remainder)) if attempt == 0 else _by_sliding(frame, found.remainder)
+            if more.holds is not None or attempt == 0:
+                fluxes = tuple(a + b for a, b in zip(found.fluxes, more.fluxes, strict=True))
+                found = Split(found.density + more.density, fluxes, more.remainder, more.holds)
+    differentiated = (part for axis, part in enumerate(found.components) if axis not in frame.discrete)
+    return replace(found, holds=None) if found.holds and not all(map(is_continuous, differentiated)) else found
+
+
+def _search(frame: Frame, form: Form) -> Split:
     order = (frame.time, *frame.space)
     components = [ZERO] * len(order)
-    remainder = form
-
-    def take(axis: int, component: Form) -> None:
-        nonlocal remainder
-        components[axis] += component
-        remainder -= frame.derivative(component, axis)
-
     for place, axis in enumerate(order):
-        find = _telescoped if axis in frame.discrete else _integrated
-        take(axis, find(frame, remainder, axis, order[place + 1 :]))
-    if sources := remainder.where(lambda monomial: not jets_of(monomial)):
-        take(frame.time, _accumulated(frame, sources))
+        find = _integrated if axis not in frame.discrete else _between_levels if axis == frame.time else _telescoped
+        components[axis] = find(frame, form, axis, order[place + 1 :])
+        form -= frame.derivative(components[axis], axis)
+    if sources := form.where(lambda monomial: not jets_of(monomial)):
+        accumulated = _accumulated(frame, sources)
+        components[frame.time] += accumulated
+        form -= frame.derivative(accumulated, frame.time)
+    return _judged(frame, components, form)
 
+
+def _by_sliding(frame: Frame, form: Form) -> Split:
+    flux = flux_by_sliding(frame, form, 0)
+    return _judged(frame, [flux, ZERO], form - frame.derivative(flux, 0))
+
+
+def _judged(frame: Frame, components: Sequence[Form], remainder: Form) -> Split:
     holds = frame.vanishes(remainder)
     if holds is False and remainder.degree() in (None, 0):
         # Beyond polynomials the search can miss, so only the Euler operator may deny the law.
@@ -68,6 +86,8 @@ def parts_of(frame: Frame, equation: Form) -> dict[int | None, Form]:
 
 def is_divergence(frame: Frame, form: Form) -> bool:
     """Whether `form` is proved to be a divergence. Quicker than `split`, as it finds no fluxes."""
+    if form.degree() is None:
+        return bool(split(frame, form).holds)
     for axis in frame.discrete:
         form = Form.sum(frame.shift(terms, axis, -offset) for offset, terms in _by_place(form, axis).items())
     return all(frame.vanishes(part) for part in euler(frame, form).values())
@@ -83,8 +103,21 @@ def _by_place(form: Form, axis: int) -> dict[int, Form]:
 
 def _telescoped(frame: Frame, form: Form, axis: int, later: Sequence[int]) -> Form:
     """The flux that arises when every term is moved to one place along a discrete axis."""
+    return _moved_home(frame, _by_place(form, axis), axis)
+
+
+def _between_levels(frame: Frame, form: Form, axis: int, later: Sequence[int]) -> Form:
+    """A density on all time levels but the newest, with what is only a divergence in space taken out."""
+    oldest = min((variable.index[axis] for variable in form.jets()), default=0)
+    places = form.grouped(lambda monomial: min((v.index[axis] for v in jets_of(monomial)), default=oldest) - oldest)
+    density = _moved_home(frame, places, axis)
+    polynomial = density.where(lambda monomial: degree_in(monomial, is_jet) is not None)
+    return density - polynomial + potential(euler(frame, polynomial, later), is_jet)
+
+
+def _moved_home(frame: Frame, by_distance: dict[int, Form], axis: int) -> Form:
     parts = []
-    for offset, terms in _by_place(form, axis).items():
+    for offset, terms in by_distance.items():
         parts += [frame.shift(terms, axis, -k) for k in range(1, offset + 1)]
         parts += [-frame.shift(terms, axis, k) for k in range(-offset)]
     return Form.sum(parts) * Form.atom(frame.step(axis))

@@ -114,6 +114,8 @@ class Form:
                 return result
             if node.is_Pow and node.exp.is_Rational:
                 return expand(node.base) ** Fraction(node.exp.p, node.exp.q)
+            if isinstance(node, sp.sinc):
+                return expand(sp.sin(node.args[0]) / node.args[0])
             if not node.args:
                 return Form.atom(node)
             rebuilt = node.func(*map(canonical, node.args))

@@ -11,3 +11,4 @@ from conslaw.runtime.manifest import Manifest
 class Artifact:
     source: str  # of a Cython module
     manifest: Manifest
+    flux_tables: str  # JSON, read only by runs that check the laws

@@ -34,10 +34,10 @@ from conslaw.runtime.manifest import Manifest
 def artifact(identity: str, generate: Callable[[], Artifact]) -> Artifact:
     def make(_: Path) -> bytes:
         made = generate()
-        return json.dumps({"source": made.source, "manifest": made.manifest.to_json()}).encode()
+        return json.dumps([made.source, made.manifest.to_json(), made.flux_tables]).encode()
 
-    record = json.loads(_entry(f"source_{_key(_own_code(), identity)}.json", make).read_bytes())
-    return Artifact(record["source"], Manifest.from_json(record["manifest"]))
+    source, manifest, flux_tables = json.loads(_entry(f"source_{_key(_own_code(), identity)}.json", make).read_bytes())
+    return Artifact(source, Manifest.from_json(manifest), flux_tables)
 
 
 def load(generated: Artifact) -> CompiledScheme:
@@ -47,7 +47,9 @@ def load(generated: Artifact) -> CompiledScheme:
         module + toolchain.EXTENSION_SUFFIX,
         lambda folder: toolchain.build(generated.source, module, folder).read_bytes(),
     )
-    return CompiledScheme(generated.manifest, _addresses(module, binary), (load, (generated,)))
+    return CompiledScheme(
+        generated.manifest, _addresses(module, binary), lambda: generated.flux_tables, (load, (generated,))
+    )
 
 
 @cache

@@ -15,7 +15,7 @@ from conslaw.codegen.build import toolchain
 from conslaw.codegen.driver import generate
 from conslaw.codegen.model.scheme import Scheme
 
-_GENERATED = ("*.pyx", "*.json", "*.so", "*.stamp")
+_GENERATED = ("*.pyx", "*.json", "*.fluxes", "*.so", "*.stamp")
 
 
 def shipped_schemes() -> Iterator[tuple[str, Scheme]]:
@@ -38,7 +38,8 @@ def build_shipped(folder: Path, compilers: Executor) -> list[Path]:
         manifest.write_text(artifact.manifest.to_json(), "utf-8")
         (folder / f"{module}.pyx").write_text(artifact.source, "utf-8")
         jobs.append(compilers.submit(_compile, artifact.source, module, binary, toolchain_in_use))
-        installed += [manifest, binary]
+        (folder / f"{module}.fluxes").write_text(artifact.flux_tables, "utf-8")
+        installed += [manifest, folder / f"{module}.fluxes", binary]
         modules.add(module)
     for job in jobs:
         job.result()

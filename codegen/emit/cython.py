@@ -9,7 +9,7 @@ from importlib.resources import files
 import jinja2
 
 from conslaw.codegen.emit.printer import printer
-from conslaw.codegen.ir.functions import PARTIALS
+from conslaw.codegen.ir.functions import OWN, PARTIALS
 from conslaw.codegen.ir.nodes import Load
 from conslaw.codegen.ir.program import Assignment, Kernel, Loop, Program
 from conslaw.runtime.manifest import LANES
@@ -49,7 +49,7 @@ def emit(program: Program) -> str:
     )
     return environment.get_template("module.pyx.j2").render(
         kernels=[_kernel_text(kernel, program) for kernel in program.kernels],
-        functions=sorted(PARTIALS.keys() - {"sign"}),
+        functions=sorted(PARTIALS.keys() - set(OWN)),
         outer_axes=range(program.dimensions - 1),
         lanes=LANES,
         block_rows=_BLOCK_ROWS,

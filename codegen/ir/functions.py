@@ -27,7 +27,8 @@ def _over_radius_squared(top: Node, y: Node, x: Node) -> Node:
     return multiply([top, power(add([_square(x), _square(y)]), -1)])
 
 
-# Named as in C's math.h, apart from `sign`, which the template defines.
+# Named as in C's math.h, apart from those that the template defines.
+OWN = ("sign", "sinc")
 PARTIALS: dict[str, Callable[..., tuple[Node, ...]]] = {
     "sin": lambda x: (call("cos", x),),
     "cos": lambda x: (_minus(call("sin", x)),),
@@ -51,6 +52,7 @@ PARTIALS: dict[str, Callable[..., tuple[Node, ...]]] = {
     "erf": lambda x: (multiply([_TWO_OVER_ROOT_PI, call("exp", _minus(_square(x)))]),),
     "erfc": lambda x: (_minus(multiply([_TWO_OVER_ROOT_PI, call("exp", _minus(_square(x)))])),),
     "fabs": lambda x: (call("sign", x),),
+    "sinc": lambda x: (call("sinc_slope", x),),
     "sign": lambda x: (ZERO,),
     "floor": lambda x: (ZERO,),
     "ceil": lambda x: (ZERO,),

@@ -18,7 +18,7 @@ from conslaw.codegen.ir.program import (
     System,
     coordinate_array,
     field_array,
-    parameter,
+    scalars,
     step,
     weight,
 )  # fmt: skip
@@ -37,9 +37,8 @@ def optimise(system: System) -> tuple[Program, tuple[Entry, ...]]:
     ]
     if not system.discrete_time:
         kernels.append(kernel("tangent", [_tangent(system, each) for each in residuals], _inputs(system, 4)))
-    scalars = [TIME, weight(0), weight(1), *map(step, range(system.dimensions + 1))]
-    scalars += map(parameter, range(system.parameters))
-    return Program(system.dimensions, tuple(s.name for s in scalars), tuple(kernels)), tuple(entries)
+    names = tuple(scalar.name for scalar in scalars(system.dimensions, system.parameters))
+    return Program(system.dimensions, names, tuple(kernels)), tuple(entries)
 
 
 def kernel(name: str, values: Sequence[Node], inputs: Sequence[str], store_uniform_once: bool = False) -> Kernel:

@@ -46,6 +46,16 @@ def weight(number: int) -> Scalar:
     return Scalar(f"w{number}")
 
 
+def array_meaning(name: str) -> tuple[str | int, ...]:
+    """The inverse of `field_array` and `coordinate_array`."""
+    return "field" if name.startswith("u") else "coordinate", *map(int, name[1:].split("_"))
+
+
+def scalars(dimensions: int, parameters: int) -> list[Scalar]:
+    """The numbers that every kernel receives, in order."""
+    return [TIME, weight(0), weight(1), *map(step, range(dimensions + 1)), *map(parameter, range(parameters))]
+
+
 @dataclass(frozen=True)
 class Assignment:
     name: str

@@ -54,6 +54,11 @@ class LawProof:
         """The time integrators that keep the law."""
         return self._keeping.methods if self.holds else ()
 
+    @property
+    def only_globally(self) -> tuple[str, ...]:
+        """Those of `methods` that keep the invariant on a periodic grid, but no law at each node."""
+        return self._keeping.only_globally if self.holds else ()
+
     @cached_property
     def _keeping(self) -> Keeping:
         return keeping(self._frame, self._equations, self._characteristic, self._split.density)
@@ -67,6 +72,7 @@ class LawProof:
             if self._frame.time not in self._frame.discrete
             else ""
         )
+        kept += f" ({', '.join(self.only_globally)} only globally)" if self.only_globally else ""
         return f"holds; {self.kind} density {reading.abridged(self.density)}{kept}"
 
 

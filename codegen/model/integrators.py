@@ -13,13 +13,14 @@ from conslaw.codegen.algebra.form import Form, Monomial, degree_in, is_jet, jets
 from conslaw.codegen.algebra.frame import Frame
 from conslaw.runtime.methods import METHODS, Family, Method
 
-_OTHER_TIME = sp.Dummy("t", real=True)
+OTHER_TIME = sp.Dummy("t", real=True)
 
 
 @dataclass(frozen=True)
 class Keeping:
     kind: str
     methods: tuple[str, ...]
+    only_globally: tuple[str, ...] = ()
 
 
 def keeping(frame: Frame, equations: Sequence[Form], characteristic: Sequence[Form], density: Form) -> Keeping:
@@ -27,7 +28,8 @@ def keeping(frame: Frame, equations: Sequence[Form], characteristic: Sequence[Fo
     kind = {0: "linear", 1: "linear", 2: "quadratic", None: "other"}.get(density.degree(), "other")
     if frame.time in frame.discrete or density.degree(time.__eq__) is None or _has_rates(frame, density):
         return Keeping(kind, ())
-    averaged = _averaging_keeps(frame, equations, characteristic)
+    pairs = pair_product(frame, equations, characteristic)
+    averaged = pairs is not None and is_divergence(frame, pairs)
     autonomous = not any(time in form.symbols() for form in (density, *characteristic))
 
     def keeps(method: Method) -> bool:
@@ -38,7 +40,9 @@ def keeping(frame: Frame, equations: Sequence[Form], characteristic: Sequence[Fo
         return averaged
 
     kind = "hamiltonian" if kind == "other" and averaged else kind
-    return Keeping(kind, tuple(name for name, method in METHODS.items() if keeps(method)))
+    methods = tuple(name for name, method in METHODS.items() if keeps(method))
+    # AVF4's correction holds the inverse of the mass operator, so no local flux is known for it.
+    return Keeping(kind, methods, tuple(name for name in methods if pairs and METHODS[name].family is Family.AVF4))
 
 
 def default_method(order: int, kept_by: Sequence[Sequence[str]]) -> str:
@@ -64,17 +68,18 @@ def _gauss_integrates(monomial: Monomial, time: sp.Symbol, stages: int) -> bool:
     return in_fields is not None and in_time is not None and stages * in_fields + in_time <= 2 * stages
 
 
-def _averaging_keeps(frame: Frame, equations: Sequence[Form], characteristic: Sequence[Form]) -> bool:
-    """Theorem 3, with no need to invert the mass operator or to know the skew operator.
+def pair_product(frame: Frame, equations: Sequence[Form], characteristic: Sequence[Form]) -> Form | None:
+    """The condition of Theorem 3, with no need to invert the mass operator or to know the skew operator.
 
     AVF and HBVM project g on polynomials in time. The law then changes by a symmetric combination of
     Q(U)·g(U′) over pairs of quadrature nodes, so it is kept if Q(U)·g(U′) + Q(U′)·g(U) is a divergence.
+    This gives that sum, or None where the mass operator varies.
     """
     weights = [_varying_part(frame, q) for q in characteristic]
     pairs = [(q, _varying_part(frame, a)) for q, a in zip(weights, equations, strict=True) if q]
     if any(_has_rates(frame, form) for pair in pairs for form in pair):
-        return False
-    return is_divergence(frame, Form.sum(q * _copy(frame, g) + _copy(frame, q) * g for q, g in pairs))
+        return None
+    return Form.sum(q * _copy(frame, g) + _copy(frame, q) * g for q, g in pairs)
 
 
 def _varying_part(frame: Frame, form: Form) -> Form:
@@ -98,4 +103,4 @@ def _copy(frame: Frame, form: Form) -> Form:
         return Form.atom(jet(variable.field + len(frame.fields), variable.index))
 
     values = {variable: other(variable) for variable in form.jets()}
-    return form.substitute({**values, frame.coordinate(frame.time): Form.atom(_OTHER_TIME)})
+    return form.substitute({**values, frame.coordinate(frame.time): Form.atom(OTHER_TIME)})

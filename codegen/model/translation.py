@@ -6,18 +6,17 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from conslaw.codegen.algebra.atoms import Step
 from conslaw.codegen.algebra.centred import centred
 from conslaw.codegen.algebra.differences import arranged
 from conslaw.codegen.algebra.form import Form, is_jet
-from conslaw.codegen.algebra.grid_functions import GridValue
 from conslaw.codegen.ir import program
-from conslaw.codegen.ir.lower import lowering
-from conslaw.codegen.ir.nodes import Load, Node, walk
+from conslaw.codegen.ir.nodes import walk
 from conslaw.codegen.model import notation
+from conslaw.codegen.model.certificate import Certificate
 from conslaw.codegen.model.integrators import has_constant_mass
 from conslaw.codegen.model.reading import abridged
 from conslaw.codegen.model.scheme import Scheme
+from conslaw.codegen.model.slots import Slots
 from conslaw.runtime.errors import InputError, NotConserved
 from conslaw.runtime.manifest import Condition, Entry, Invariant, Manifest, Parameter
 
@@ -58,40 +57,29 @@ def tracked_densities(scheme: Scheme) -> dict[str, Form]:
         name: known[name] if name in known else centred(frame, split.density)
         for name, split in scheme.pde._splits.items()
     } | known
-    return {name: form for name, form in densities.items() if not any(v.index[frame.time] for v in form.jets())}
+    slots = Slots(scheme)
+    if slots.discrete_time:  # each is taken at the newest levels of the state
+        newest = slots.oldest + slots.count - 2
+        densities = {
+            name: frame.shift(form, frame.time, newest - max(_levels(form))) for name, form in densities.items()
+        }
+    return {name: form for name, form in densities.items() if slots.holds(form, slots.count - 1)}
+
+
+def _levels(form: Form) -> list[int]:
+    return [variable.index[-1] for variable in form.jets()] or [0]
 
 
 def lower(scheme: Scheme) -> program.System:
-    frame = scheme._frame
-    if continuous := [str(frame.variables[axis]) for axis in frame.space if axis not in frame.discrete]:
-        raise InputError(f"The scheme is still continuous in {', '.join(continuous)}. Give it to `discover` again.")
-    if frame.time != 1 or frame.time in frame.discrete:
-        raise InputError("Only semidiscrete schemes in one space variable can be compiled. Others can be verified.")
-    symbols: dict[sp.Basic, Node] = {frame.variables[-1]: program.TIME}
-    for axis in frame.space:
-        symbols[frame.variables[axis]] = Load(program.coordinate_array(axis), frame.origin[:-1])
-        symbols[frame.step(axis)] = program.step(axis)
-    symbols |= {symbol: program.parameter(number) for number, symbol in enumerate(_constants(scheme))}
-
-    def leaf(expr: sp.Basic) -> Node | None:
-        if isinstance(expr, Step) and expr not in symbols:
-            raise InputError(f"The step {expr} does not belong to this scheme's grid.")
-        if isinstance(expr, sp.Derivative) and not isinstance(expr.expr, GridValue):
-            return translate(frame.write(frame.read(expr)))
-        if isinstance(expr, GridValue | sp.Derivative):
-            (variable,) = frame.read(expr).jets()
-            return Load(program.field_array(variable.index[-1], variable.field), variable.index[:-1])
-        return symbols.get(expr)
-
-    translate = lowering(leaf)
+    frame, slots = scheme._frame, Slots(scheme)
     return program.System(
         fields=len(frame.fields),
         dimensions=frame.time,
-        parameters=len(_constants(scheme)),
-        slots=2,
-        discrete_time=False,
-        equations=tuple(map(translate, scheme.equations)),
-        densities=tuple(translate(arranged(frame, form)) for form in tracked_densities(scheme).values()),
+        parameters=len(slots.constants),
+        slots=slots.count,
+        discrete_time=slots.discrete_time,
+        equations=tuple(map(slots.lower, scheme.equations)),
+        densities=tuple(slots.lower(arranged(frame, form)) for form in tracked_densities(scheme).values()),
     )
 
 
@@ -107,34 +95,34 @@ def describe(scheme: Scheme, name: str, system: program.System, entries: tuple[E
         fields=frame.field_names,
         space=tuple(variable.name for variable in scheme.pde.space),
         parameters=tuple(
-            Parameter(s.name, float(scheme._defaults[s]) if s in scheme._defaults else None) for s in _constants(scheme)
+            Parameter(s.name, float(scheme._defaults[s]) if s in scheme._defaults else None)
+            for s in Slots(scheme).constants
         ),
         conditions=tuple(_conditions(scheme)),
-        invariants=tuple(
-            Invariant(law, True, certificate.laws[law].methods)
-            if law in certificate.laws
-            else Invariant(law, False, ())
-            for law in densities
-        ),
+        invariants=tuple(_invariant(law, density, certificate) for law, density in densities.items()),
+        levels=system.slots - 1,
         entries=entries,
         stencil=tuple((min(along), max(along)) for along in offsets),
         reach=tuple(max(abs(load.offset[axis]) for load in loads) for axis in frame.space),
         order=certificate.order,
         method=certificate.method,
         degree=_degree_in_time(scheme, [densities[law] for law in certificate.laws if law in densities]),
-        constant_mass=has_constant_mass(frame, scheme._forms),
+        constant_mass=system.discrete_time or has_constant_mass(frame, scheme._forms),
         uses_coordinates=any(load.array in coordinates for load in loads),
         uses_time=program.TIME in walk(system.equations),
     )
 
 
-def _constants(scheme: Scheme) -> tuple[sp.Symbol, ...]:
-    return (*scheme.pde.coefficients, *scheme.parameters)
+def _invariant(law: str, density: Form, certificate: Certificate) -> Invariant:
+    levels = max(_levels(density)) - min(_levels(density)) + 1
+    if proof := certificate.laws.get(law):
+        return Invariant(law, True, proof.methods, proof.only_globally, levels)
+    return Invariant(law, False, (), (), levels)
 
 
 def _conditions(scheme: Scheme) -> Iterator[Condition]:
     """The constraints, and the denominators that hold nothing but parameters."""
-    constants = _constants(scheme)
+    constants = Slots(scheme).constants
     powers = sp.Tuple(*scheme.equations).atoms(sp.Pow)
     denominators = sorted({power.base for power in powers if power.exp.is_negative}, key=sp.default_sort_key)
     for expr in (*scheme.constraints, *denominators):

@@ -2,7 +2,7 @@ import enum
 from collections.abc import Iterable, Mapping, Sequence
 
 from conslaw.runtime.alignment import Alignment
-from conslaw.runtime.layout import Array, Indices, LaneLayout
+from conslaw.runtime.layout import Array, Indices, Layout
 from conslaw.runtime.plan import Plan
 from conslaw.runtime.tableau import Block, Tableau
 
@@ -31,7 +31,7 @@ class Equations:
         addresses: Mapping[str, int],
         fields: int,
         tableau: Tableau,
-        layout: LaneLayout,
+        layout: Layout,
         scalars: Array,
         dt: float,
         block: int,
@@ -57,13 +57,12 @@ class Stepper:
         self,
         equations: Equations,
         tableau: Tableau,
-        layout: LaneLayout,
+        layout: Layout,
         plan: Plan | None,
         invariant_count: int,
-        origin: float,
         volume: float,
     ) -> None: ...
-    def begin(self) -> None: ...
+    def begin(self, time: float) -> None: ...
     def advance(self, steps: int) -> bool: ...
     def guess(self, extrapolate: bool) -> None: ...
     def evaluate_residual(self) -> None: ...

@@ -4,7 +4,7 @@ cpdef enum Tier:
     TILED        # frozen Newton from a guess, one cache-sized tile at a time
     FROZEN       # the same on the whole grid
     REFACTORING  # Newton from the previous state, factoring at every iteration
-    PIVOTED      # left to the caller
+    DIRECT       # left to the caller
 
 cdef enum:
     LONGEST_WAIT = 63
@@ -34,9 +34,9 @@ cdef class Stepper(Owner):
     cdef readonly Py_ssize_t steps, iterations, factorizations
     cdef public double floor
 
-    def __init__(self, Equations equations, tableau, layout, plan, invariant_count, origin, volume):
+    def __init__(self, Equations equations, tableau, layout, plan, invariant_count, volume):
         cdef Py_ssize_t fields = equations.fields, k
-        self.equations, self.origin, self.volume = equations, origin, volume
+        self.equations, self.volume = equations, volume
         self.first, self.rows = layout.first, layout.rows
         self.update = <double*>self.hold(tableau.update)
         self.history = History(equations.stages, fields, layout.size)
@@ -50,8 +50,8 @@ cdef class Stepper(Owner):
         self.scales = np.zeros(fields)
         self.scale_values = <double*>address(self.scales)
 
-        self.invariant_count, self.hole_count = invariant_count, len(layout.holes)
-        self.holes = <Py_ssize_t*>self.hold(layout.holes)
+        self.invariant_count, self.hole_count = invariant_count, len(layout.uncounted)
+        self.holes = <Py_ssize_t*>self.hold(layout.uncounted)
         self.invariants = np.zeros((3, invariant_count + 1))  # now, at the start, and the largest change
         self.totals = <double*>address(self.invariants)
         self.sums = self.doubles(2 * invariant_count)
@@ -63,7 +63,7 @@ cdef class Stepper(Owner):
         self.ghosts.positions = <Py_ssize_t*>self.hold(layout.ghosts)
         self.ghosts.sources = <Py_ssize_t*>self.hold(layout.ghost_sources)
         self.ghosts.count = len(layout.ghosts)
-        self.tier = self.best_tier = PIVOTED
+        self.tier = self.best_tier = DIRECT
         self.floor = LOWEST_FLOOR
         if plan is not None:
             self.use_lanes(plan, tableau, layout)
@@ -96,8 +96,9 @@ cdef class Stepper(Owner):
     def time(self):
         return self.equations.start
 
-    def begin(self):
-        """Call once `state` and `coordinates` are set."""
+    def begin(self, double time):
+        """Call once `state` and `coordinates` are set. The time is that of the newest level."""
+        self.origin = time
         self.measure()
         self.invariants[1] = self.invariants[0]
         self.invariants[2] = 0
@@ -110,10 +111,10 @@ cdef class Stepper(Owner):
             mode = flush_subnormals()
             while steps > 0:
                 tier = self.tier
-                while tier != PIVOTED and not self.attempt(tier):
+                while tier != DIRECT and not self.attempt(tier):
                     tier += 1
                 self.learn(tier)
-                if tier == PIVOTED:
+                if tier == DIRECT:
                     break
                 self.finish_step()
                 steps -= 1
@@ -209,11 +210,16 @@ cdef class Stepper(Owner):
         return True
 
     cdef void finish_step(self) noexcept nogil:
-        cdef Py_ssize_t stride = self.window.stride, field
+        cdef Py_ssize_t stride = self.window.stride, newest = self.equations.levels - 1, field, level
         refresh(&self.ghosts, self.ghosts.count, self.window.unknowns, self.history.arrays, stride)
         for field in range(self.equations.fields):
             self.equations.point_at_sources(&self.window, field, 0)
-            combine(self.equations.terms[0], stride // LANES, 1 + self.equations.stages, self.equations.terms, self.update)
+            for level in range(newest):
+                memcpy(self.equations.terms[level], self.equations.terms[level + 1], stride * sizeof(double))
+            combine(
+                self.equations.terms[newest], stride // LANES, 1 + self.equations.stages,
+                self.equations.terms + newest, self.update + newest,
+            )
         self.history.keep(self.first, self.rows)
         self.window.unknowns = self.history.back(0)
         self.steps += 1
@@ -223,6 +229,7 @@ cdef class Stepper(Owner):
         """The scale of each field, and the invariants."""
         cdef Py_ssize_t count = self.invariant_count, end = self.first + self.rows, row = self.first, hole = 0, rows, k
         cdef double value, total
+        cdef const double* newest = self.window.state + (self.equations.levels - 1) * self.equations.fields * self.window.stride
         cdef double* corrections = self.sums + count
         self.equations.start = self.origin + self.steps * self.equations.dt
         memset(self.sums, 0, 2 * count * sizeof(double))
@@ -231,7 +238,7 @@ cdef class Stepper(Owner):
         while row < end:
             rows = min(self.equations.block, end - row)
             for k in range(self.equations.fields):
-                find_largest(self.window.state + k * self.window.stride + LANES * row, rows, &value)
+                find_largest(newest + k * self.window.stride + LANES * row, rows, &value)
                 self.scale_values[k] = max(self.scale_values[k], value)
             self.equations.densities(&self.window, row, rows, self.densities)
             while hole < self.hole_count and self.holes[hole] < LANES * (row + rows):

@@ -31,7 +31,7 @@ class Kernels:
     def __init__(self, equations):
         scheme = Scheme(boussinesq, equations)
         program, self.entries = optimise(translation.lower(scheme))
-        self.addresses = cache.load(Artifact(emit(program), None))._addresses
+        self.addresses = cache.load(Artifact(emit(program), None, ""))._addresses
         self.scalars = np.array([TIME, *WEIGHTS, STEP, 0.0, *(NUMBERS[p] for p in scheme.parameters)])
         self.layout = LaneLayout(NODES, 12, 0)
 
@@ -88,7 +88,7 @@ def test_random_schemes(seed):
 
 def test_every_function():
     w, R = U[0], sp.Rational
-    functions = "sin cos tan sinh cosh tanh asin acos atan asinh atanh exp log erf erfc sec csc cot sech csch coth"
+    functions = "sin cos tan sinh cosh tanh asin acos atan asinh atanh exp log erf erfc sinc sec csc cot sech csch coth"
     first = sum((k + 1) * getattr(sp, name)(w) for k, name in enumerate(functions.split())) + sp.acosh(1 + w)
     second = sp.atan2(w, V[1]) + w ** V[0] + 2**w + w ** R(3, 2) + 1 / sp.sqrt(2 * w) + R(8, 315) * w**7 + sp.pi / w**3
     third = sp.Max(w, V[0], R(1, 2)) + sp.Min(w, V[1]) + sp.Piecewise((w**2, (w > V[0]) & (w < 0.7)), (-w, True))

@@ -34,7 +34,7 @@ def test_running_backwards_undoes_a_run(name):
     there = scheme.solve(DATA, GRID, (0, 5), 0.5)
     back = scheme.solve({field: there[field][-1] for field in there}, GRID, (5, 0), 0.5)
     assert abs(back["u"][-1] - DATA["u"]).max() < 1e-13
-    assert back.stats["pivoted_steps"] == 0
+    assert back.stats["direct_steps"] == 0
 
 
 def test_kept_times_never_change_the_trajectory():
@@ -62,7 +62,7 @@ def test_small_data_keep_their_relative_accuracy(amplitude):
     solution = mc2.solve(boussinesq_data(GRID, amplitude) | {"v": 0}, GRID, (0, 10), 0.5)
     assert solution.drift["mass"] <= 1e-14 * amplitude
     assert solution.drift["momentum"] <= 1e-14 * amplitude**2
-    assert solution.stats["pivoted_steps"] == 0
+    assert solution.stats["direct_steps"] == 0
 
 
 def test_blow_up_raises_with_the_last_good_state():

@@ -37,7 +37,7 @@ def test_lanes_agree_with_pivoting(name, nodes, monkeypatch):
         return conslaw.load(f"boussinesq/{name}").solve(waves(grid), grid, (0, 3), 0.5, params={"lam": 0.02})
 
     lanes, pivoted = run(), with_plan(lambda _: None, monkeypatch, run)
-    assert (lanes.stats["pivoted_steps"], pivoted.stats["pivoted_steps"]) == (0, 6)
+    assert (lanes.stats["direct_steps"], pivoted.stats["direct_steps"]) == (0, 6)
     assert_same(lanes, pivoted)
     assert lanes.invariants["energy"] == pytest.approx(pivoted.invariants["energy"], rel=1e-13)
 
@@ -76,7 +76,7 @@ def test_the_alignment_follows_the_direction_of_time(end):
     """On four points, the winding number of KdV's symbol changes with the sign of dt."""
     scheme = conslaw.Scheme(kdv, m.mu(U[0].diff(t)) + m.D(U[0] ** 2 / 2 + m.D(U[-1], 2)), laws={"mass": 1})
     solution = scheme.compile().solve({"u": kdv_soliton}, line(200), (0, end), 0.05)
-    assert solution.stats["pivoted_steps"] == 0
+    assert solution.stats["direct_steps"] == 0
     assert abs(solution["u"][-1] - kdv_soliton(solution.grid.coords["x"], end)).max() < 0.02
 
 

@@ -47,7 +47,7 @@ def test_tables(row):
             assert solution.drift[law] < 1e-13
         else:
             assert solution.drift[law] == pytest.approx(row[column]["expected"], rel=1e-6, abs=0)
-    assert solution.stats["pivoted_steps"] == 0
+    assert solution.stats["direct_steps"] == 0
 
 
 @pytest.mark.parametrize("row", PAPER["convergence"], ids=lambda row: f"{row['scheme']}-{row['nominal_step']}")

@@ -1,0 +1,44 @@
+"""Ways to uncover the fluxes of a non-polynomial divergence whose terms do not telescope as they stand."""
+
+from __future__ import annotations
+
+import sympy as sp
+from sympy.simplify.fu import TR8
+
+from conslaw.codegen.algebra.form import ZERO, Form, degree_in, is_jet
+from conslaw.codegen.algebra.frame import Frame
+
+_MOST_TERMS = 400
+
+
+def separated(form: Form) -> Form:
+    """An equal form with fractions cancelled, and with products of waves and logarithms of products as sums."""
+    hard = form.where(lambda monomial: degree_in(monomial, is_jet) is None)
+    if len(hard) > _MOST_TERMS:
+        return form
+    groups = hard.coefficients(lambda atom: not (atom.is_symbol or atom.expr.is_Add))
+    expr = sp.Add(
+        *(sp.cancel(rest.as_expr()) * Form({monomial: sp.QQ(1)}).as_expr() for monomial, rest in groups.items())
+    )
+    return form - hard + Form.of(sp.expand_log(TR8(expr), factor=True))
+
+
+def flux_by_sliding(frame: Frame, form: Form, axis: int) -> Form:
+    """If form = D F along this axis alone, that F: slide the stencil onto fixed values, summing as it goes."""
+    offsets = [variable.index[axis] for variable in form.jets()]
+    if not offsets or len(form) > _MOST_TERMS:
+        return ZERO
+    total, last = ZERO, max(offsets)
+    for by in range(last - min(offsets)):
+        moved = frame.shift(form, axis, by)
+        # Any values will do that are unlikely to make a denominator vanish.
+        fixed = {
+            v: Form.number(sp.QQ(7 + 3 * (v.index[axis] - last) + v.field, 11 + v.field))
+            for v in moved.jets()
+            if v.index[axis] >= last
+        }
+        try:
+            total -= moved.substitute(fixed)
+        except ZeroDivisionError:
+            return ZERO
+    return ZERO if total.as_expr().has(sp.I, sp.nan, sp.zoo) else total * Form.atom(frame.step(axis))

@@ -1,0 +1,140 @@
+"""Residuals and matrices over the unknown nodes, for the direct solvers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from conslaw.runtime.domain import Domain
+from conslaw.runtime.layout import Array
+from conslaw.runtime.linear import Pattern, Values
+from conslaw.runtime.manifest import LANES
+from conslaw.runtime.native.core import evaluate
+from conslaw.runtime.setting import Setting
+
+_ROUND_OFF = 1e-13
+Weights = Sequence[complex] | Array
+
+
+class Assembly:
+    """Some equations, solved for as many fields. Vectors are [node, stage, field]; matrix values are [entry, node]."""
+
+    def __init__(
+        self, setting: Setting, domain: Domain, coordinates: Array, equations: Sequence[int], fields: Sequence[int]
+    ) -> None:
+        self.setting, self.layout, self.coordinates = setting, domain.layout, coordinates
+        self.fields = list(fields)
+        every = setting.manifest.entries
+        self.numbers = [k for k, entry in enumerate(every) if entry.equation in equations and entry.field in fields]
+        self.entries = [every[k] for k in self.numbers]
+        self.equations = self._matched(equations)
+        self.unknown = domain.positions(domain.unknown).ravel()
+        self._imposed = np.array([domain.positions(domain.unknown, shift).ravel() for shift in domain.shifts])
+        self._is_periodic = all(domain.periodic)
+
+        node = np.arange(len(self.unknown))
+        node_at = np.full(self.layout.size, -1)
+        node_at[self.unknown] = node
+        offsets = [np.add(domain.shifts[entry.equation], entry.offset).tolist() for entry in self.entries]
+        self._neighbours = np.array([node_at[domain.positions(domain.unknown, offset).ravel()] for offset in offsets])
+        self._inside = self._neighbours >= 0
+        rows = np.array([node * len(fields) + self.equations.index(entry.equation) for entry in self.entries])
+        columns = self._neighbours * len(fields) + [[self.fields.index(entry.field)] for entry in self.entries]
+        reach = np.abs(offsets).max(axis=0).tolist()
+        self.pattern = Pattern(
+            rows[self._inside],
+            columns[self._inside],
+            list(map(len, domain.unknown)),
+            domain.periodic,
+            reach,
+            len(fields),
+        )
+
+    def _matched(self, equations: Sequence[int]) -> list[int]:
+        """An equation for each field, so that the mass operator lies on the diagonal where it can."""
+        from scipy.optimize import linear_sum_assignment
+
+        merit = np.zeros((len(self.fields), len(equations)))
+        for entry in self.entries:
+            place = self.fields.index(entry.field), equations.index(entry.equation)
+            merit[place] = max(merit[place], 1 + entry.in_mass / 2)
+        return [equations[column] for column in linear_sum_assignment(merit, maximize=True)[1]]
+
+    def staged_pattern(self, stages: int) -> Pattern:
+        """For values that go by the equation's stage, the unknown's stage, and then as in `pattern`."""
+        count, stage = len(self.fields), np.arange(stages)[:, None]
+        rows, columns = (
+            (k // count * stages + stage) * count + k % count for k in (self.pattern.rows, self.pattern.columns)
+        )
+        rows, columns = np.broadcast_arrays(rows[:, None], columns[None])
+        return replace(self.pattern, rows=rows.ravel(), columns=columns.ravel(), per_node=stages * count)
+
+    def inside(self, values: Values) -> Values:
+        """Those that multiply an unknown, in the pattern's order."""
+        return values[..., self._inside].ravel()
+
+    def vector(self, residual: Array) -> Array:
+        """From a laid-out residual, [stage, equation, position]."""
+        return np.stack([residual[:, equation, self._imposed[equation]].T for equation in self.equations], axis=-1)
+
+    def run(self, kernel: str, count: int, slots: Array, time: float, weights: Sequence[float] = (0, 0)) -> Array:
+        """A kernel's outputs, laid out."""
+        layout, values = self.layout, np.zeros((count, self.layout.size))
+        inputs = [*self.coordinates, *np.ascontiguousarray(slots).reshape(-1, layout.size)]
+        scalars, outputs = self.setting.scalars(time, (weights[0], weights[1])), values[:, LANES * layout.first :]
+        evaluate(self.setting.addresses[kernel], scalars, layout.strides, inputs, outputs, layout.first, layout.rows)
+        return values
+
+    def jacobian(self, slots: Array, time: float, weights: Weights) -> Values:
+        """weights[0] ∂A/∂U + weights[1] ∂A/∂U_t"""
+        if any(weight.imag for weight in weights):
+            real, imaginary = (self.jacobian(slots, time, part) for part in (np.real(weights), np.imag(weights)))
+            return real + 1j * imaginary
+        values = self.run("jacobian", len(self.setting.manifest.entries), slots, time, [w.real for w in weights])
+        first = np.full(len(self.unknown), LANES * self.layout.first)
+        return np.array(
+            [
+                values[k, first if e.uniform else self._imposed[e.equation]]
+                for k, e in zip(self.numbers, self.entries, strict=True)
+            ]
+        )
+
+    def floating(self, slots: Array, time: float) -> dict[int, int]:
+        """The fields that are fixed only up to a constant, as a potential is, each with an entry to pin it by.
+
+        Adding to one entry makes the matrix regular. If the equations can be solved, it changes only that constant.
+        """
+        if not self._is_periodic:
+            return {}
+        parts = [self.jacobian(slots, time, weights) for weights in ((1, 0), (0, 1))]
+        pins: dict[int, int] = {}
+        for field in self.fields:
+            own = [k for k, entry in enumerate(self.entries) if entry.field == field]
+            by_row = [[k for k in own if self.entries[k].equation == equation] for equation in self.equations]
+            if all(_cancels(part[row]) for part in parts for row in by_row):
+                taken = {self.entries[k].equation for k in pins.values()}
+                free = [k for k in own if self.entries[k].equation not in taken]
+                if free:
+                    pins[field] = max(
+                        free, key=lambda k: self._sums_to_zero(self.entries[k].equation, parts[0] + parts[1])
+                    )
+        return pins
+
+    def _sums_to_zero(self, equation: int, values: Values) -> bool:
+        """Whether the equation, summed over the grid, says nothing: one of its rows is then spare."""
+        own = [k for k, entry in enumerate(self.entries) if entry.equation == equation]
+        columns = self._neighbours[own] * len(self.setting.manifest.fields) + [[self.entries[k].field] for k in own]
+        return bool(abs(np.bincount(columns.ravel(), values[own].ravel())).max() <= _ROUND_OFF * abs(values[own]).max())
+
+
+def _cancels(values: Values) -> bool:
+    return bool((abs(values.sum(axis=0)) <= _ROUND_OFF * abs(values).sum(axis=0)).all())
+
+
+def pinned(values: Values, pins: dict[int, int]) -> Values:
+    for entry in pins.values():
+        values[entry, 0] += math.e * abs(values[:, 0]).max()  # no multiple that could cancel it
+    return values

@@ -1,0 +1,202 @@
+"""Newton's method with direct solvers: the usual way beyond a periodic line, and the last resort on one."""
+
+from __future__ import annotations
+
+import sys
+from functools import cached_property
+
+import numpy as np
+
+from conslaw.runtime import linear
+from conslaw.runtime.assembly import Assembly, pinned
+from conslaw.runtime.layout import Array, Indices
+from conslaw.runtime.native.core import Stepper, Verdict, judge
+from conslaw.runtime.tableau import Tableau
+
+MOST_ITERATIONS = 40
+# Newton's method squares its error, so below this only round-off can stall it.
+HIGHEST_FLOOR = 1e-7
+_MOST_HALVINGS = 10
+_NEARLY_THERE = 1e-3
+_SLOWEST_WORTHWHILE_RATE = 0.3
+_WIDEST_RANGE = 1e-6
+
+
+class StepFailed(Exception):
+    """Its message says why."""
+
+
+def relative_size(correction: Array, scales: Array) -> float:
+    """Of a correction [node, stage, field], against each field's scale."""
+    scales = np.maximum(scales, max(_WIDEST_RANGE * scales.max(), sys.float_info.min))
+    return float((abs(correction).max(axis=(0, 1)) / scales).max())
+
+
+class DirectNewton:
+    """First the decoupled blocks, whose factors serve for as many steps as pays; then all stages together."""
+
+    def __init__(self, assembly: Assembly, tableau: Tableau, stepper: Stepper) -> None:
+        self.assembly, self.tableau, self.stepper = assembly, tableau, stepper
+        self.steps = self.iterations = self.factorizations = 0
+        self._blocks: list[linear.Factors] = []
+        self._pins: dict[int, int] = {}
+        self._fewest_iterations = self._wasted_iterations = 0
+        self._floor = 0.0  # where round-off has been seen to stall the iteration
+
+    def solve_step(self, known: tuple[Indices, Array] | None) -> None:
+        """Leave the step's unknowns in the stepper, or raise `StepFailed`. `known` is those of the boundary."""
+
+        def start(extrapolate: bool) -> None:
+            self.stepper.guess(extrapolate)
+            if known:
+                self.stepper.unknowns[..., known[0]] = known[1]
+
+        with np.errstate(all="ignore"):
+            start(extrapolate=True)
+            if not self._iterate_on_blocks():
+                self._blocks = []
+                start(extrapolate=False)
+                self._iterate_on_everything()
+        self.steps += 1
+
+    def _iterate_on_blocks(self) -> bool:
+        if self._wasted_iterations > sum(block.cost for block in self._blocks) / len(self.tableau.blocks):
+            self._blocks = []
+        is_fresh, last, first, count = False, 0.0, 0.0, 0
+        for _ in range(MOST_ITERATIONS):
+            residual = self._residual()
+            if not self._blocks:
+                is_fresh, last, count = True, 0.0, 0
+                if not (np.isfinite(residual).all() and self._factor_blocks()):
+                    return False
+            size = self._correct(self._unknowns(), self._solve_blocks(residual))
+            first, count = first or size, count + 1
+            verdict = judge(size, last, 0.0, max(self.stepper.floor, self._floor))
+            is_noise = verdict == Verdict.STALLED and is_fresh and size <= min(HIGHEST_FLOOR, first / 100)
+            if verdict == Verdict.CONVERGED or is_noise or size <= self._floor / 2:
+                self._floor = max(self._floor, 4 * size) if is_noise else self._floor
+                self._fewest_iterations = count if is_fresh else min(count, self._fewest_iterations)
+                self._wasted_iterations = 0 if is_fresh else self._wasted_iterations + count - self._fewest_iterations
+                return True
+            if verdict == Verdict.BROKEN or (is_fresh and verdict == Verdict.STALLED and size > _NEARLY_THERE):
+                return False
+            if not is_fresh and last and size > max(_SLOWEST_WORTHWHILE_RATE * last, self.stepper.floor):
+                self._blocks = []
+            last = size
+        return False
+
+    def _factor_blocks(self) -> bool:
+        slots, time = self._point(len(self.tableau.times) - 1)
+        self._pins = self.assembly.floating(slots, time)
+        matrices = (
+            pinned(self.assembly.jacobian(slots, time, block.weights), self._pins) for block in self.tableau.blocks
+        )
+        factors = [self._block_solver.factor(self.assembly.inside(matrix)) for matrix in matrices]
+        self.factorizations += 1
+        self._blocks = [each for each in factors if each]
+        return all(factors)
+
+    def _solve_blocks(self, residual: Array) -> Array:
+        correction = np.empty_like(residual)
+        for block, factors in zip(self.tableau.blocks, self._blocks, strict=True):
+            side = (
+                residual[:, block.first] + 1j * residual[:, block.first + 1]
+                if block.parts == 2
+                else residual[:, block.first]
+            )
+            solution = factors.solve(side.ravel()).reshape(side.shape)
+            for part, values in enumerate((solution.real, solution.imag)[: block.parts]):
+                correction[:, block.first + part] = values
+        return correction
+
+    def _iterate_on_everything(self) -> None:
+        residual, last = self._residual(), 0.0
+        for _ in range(MOST_ITERATIONS):
+            if not np.isfinite(residual).all():
+                raise StepFailed(
+                    "the residual is not finite, so the scheme overflows, divides by zero or leaves its domain"
+                )
+            factors = self._staged_solver.factor(self.assembly.inside(self._staged_matrix()))
+            self.factorizations += 1
+            if factors is None:
+                raise StepFailed(f"Newton's matrix is singular, with a residual of {abs(residual).max():.1e}")
+            start, correction = self._unknowns(), factors.solve(residual.ravel()).reshape(residual.shape)
+            size = self._correct(start, correction)
+            verdict = judge(size, last, 0.0, HIGHEST_FLOOR)
+            if verdict == Verdict.BROKEN:
+                break
+            if verdict == Verdict.CONVERGED:
+                if size > last / 2 > 0:
+                    self._floor = self.stepper.floor = max(self.stepper.floor, min(4 * size, HIGHEST_FLOOR))
+                return
+            before, residual, last = abs(residual).max(), self._residual(), size
+            for halvings in range(1, _MOST_HALVINGS if size > _NEARLY_THERE else 0):
+                if abs(residual).max() <= before:
+                    break
+                self._set(start - correction / 2**halvings)
+                residual = self._residual()
+        raise StepFailed(f"Newton's method stopped at a residual of {abs(residual).max():.1e}")
+
+    def _correct(self, start: Array, correction: Array) -> float:
+        """Apply a correction and give its size. A floating field keeps its mean, but what is taken off still counts."""
+        self.iterations += 1
+        unknowns = start - correction
+        size = relative_size(
+            self.tableau.unit * correction,
+            np.maximum(self.stepper.scales, self.tableau.unit * abs(unknowns).max(axis=(0, 1))),
+        )
+        for field in self._pins:
+            unknowns[..., field] -= unknowns[..., field].mean(axis=0)
+        self._set(unknowns)
+        return size
+
+    def _unknowns(self) -> Array:
+        return self.stepper.unknowns[..., self.assembly.unknown].transpose(2, 0, 1)
+
+    def _set(self, unknowns: Array) -> None:
+        self.stepper.unknowns[..., self.assembly.unknown] = unknowns.transpose(1, 2, 0)
+
+    def _residual(self) -> Array:
+        self.stepper.evaluate_residual()
+        return self.assembly.vector(self.stepper.residual)
+
+    def _point(self, point: int) -> tuple[Array, float]:
+        """The slots and the time at a point of the tableau."""
+        sources = np.concatenate([self.stepper.state, self.stepper.unknowns])
+        time = self.stepper.time + self.tableau.times[point] * self.assembly.setting.dt
+        return np.tensordot(self.tableau.slots[point], sources, 1), time
+
+    @cached_property
+    def _block_solver(self) -> linear.BandedSolver | linear.SparseSolver:
+        return linear.solver(self.assembly.pattern, careful=False)
+
+    @cached_property
+    def _staged_solver(self) -> linear.BandedSolver | linear.SparseSolver:
+        return linear.solver(self.assembly.staged_pattern(self.tableau.stages), careful=True)
+
+    def _staged_matrix(self) -> Array:
+        tableau, assembly = self.tableau, self.assembly
+        matrix = np.zeros((tableau.stages, tableau.stages, len(assembly.entries), len(assembly.unknown)))
+        for point, weights in enumerate(tableau.weights.T):
+            slots, time = self._point(point)
+            for stage, mix in enumerate(tableau.slots[point, :, -tableau.stages :].T):
+                if tableau.is_tangent[point]:
+                    values = assembly.jacobian(slots, time, mix[2:]) + self._curvature(slots, time, mix[:2])
+                else:  # in discrete time only the newest level is unknown, and the kernel's second weight is its
+                    values = assembly.jacobian(slots, time, mix[:2] if assembly.setting.method else mix[-2:])
+                matrix[:, stage] += weights[:, None, None] * values
+        self._pins = assembly.floating(*self._point(len(tableau.times) - 1))
+        for stage in range(tableau.stages):
+            pinned(matrix[stage, stage], self._pins)
+        return matrix
+
+    def _curvature(self, slots: Array, time: float, weights: Array) -> Array:
+        """How a tangent changes with its base point: by symmetry, how the Jacobian changes along the tangent."""
+        length = min(
+            1e-5 * max(abs(slots[0]).max(), sys.float_info.min) / max(abs(slots[2]).max(), sys.float_info.min), 1.0
+        )
+        ahead, behind = (
+            self.assembly.jacobian(slots[:2] + sign * length * slots[2:], time, weights) for sign in (1, -1)
+        )
+        change: Array = (ahead - behind) / (2 * length)
+        return change

@@ -1,0 +1,93 @@
+"""The Jacobian at a few nodes of a state, as if it were the same everywhere."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from conslaw.runtime.layout import Array
+from conslaw.runtime.manifest import LANES
+from conslaw.runtime.native.core import evaluate
+from conslaw.runtime.setting import Setting
+
+_TRANSVERSE_WAVE = 1.0
+_SECTION_NODES = 32
+_MOST_CANDIDATES = 64
+
+
+def along_a_line(setting: Setting, state: Array, time: float) -> Array:
+    """[∂A/∂U or ∂A/∂U_t, entry, lane], at the extremes of the first and last fields and at some other nodes."""
+    nodes, reach = state.shape[-1], setting.manifest.reach[0]
+    extremes = [state[0].argmin(), state[0].argmax(), state[-1].argmin(), state[-1].argmax()]
+    centres = np.array(extremes + [k * nodes // 4 for k in range(LANES - len(extremes))])
+    window = (np.arange(-reach, reach + 1)[:, None] + centres).ravel() % nodes
+    (axis,) = setting.grid.axes.values()
+    return _jacobian(setting, [axis._at(window)], state.take(window, axis=1), time, reach)
+
+
+def of_the_mean(setting: Setting, state: Array, time: float) -> Array:
+    """[∂A/∂U or ∂A/∂U_t, entry], where every field has its mean value, in the middle of the grid."""
+    margin = 3 + sum(setting.manifest.reach)
+    ones = np.ones(LANES * (2 * margin + 1))
+    middles = [(axis.a + axis.b) / 2 * ones for axis in setting.grid.axes.values()]
+    return _jacobian(setting, middles, np.outer(state.reshape(len(state), -1).mean(axis=1), ones), time, margin)[..., 0]
+
+
+def _jacobian(setting: Setting, coordinates: list[Array], fields: Array, time: float, row: int) -> Array:
+    levels = setting.manifest.levels
+    slots = [*fields] * (levels + 1) if setting.method is None else [*fields, *np.zeros_like(fields)]
+    values = np.empty((2, len(setting.manifest.entries), LANES))
+    strides = np.full(len(coordinates), LANES, np.intp)
+    for out, weights in zip(values, ((1.0, 0.0), (0.0, 1.0)), strict=True):
+        evaluate(
+            setting.addresses["jacobian"], setting.scalars(time, weights), strides, coordinates + slots, out, row, 1
+        )
+    return values
+
+
+def equation_shifts(setting: Setting, matrix: Array, periodic: list[bool]) -> list[list[int]]:
+    """[equation, axis]: where to impose each equation so that it is centred on the unknown nodes.
+
+    An equation centred between nodes has one cell too many on a bounded axis. Dropping the wrong one makes
+    the step's matrix exponentially ill-conditioned, so the choice is made from its frozen entries.
+    """
+    manifest, by_axis = setting.manifest, []
+    for axis, wraps in enumerate(periodic):
+        options = []
+        for equation in range(len(manifest.fields)):
+            own = [entry for entry in manifest.entries if entry.equation == equation]
+            offsets = [entry.offset[axis] for entry in [entry for entry in own if entry.in_mass] or own] or [0]
+            centre = (min(offsets) + max(offsets)) / 2
+            options.append(sorted({-math.floor(centre), -math.ceil(centre)}, key=abs))
+        candidates = list(itertools.islice(itertools.product(*options), _MOST_CANDIDATES))
+        is_open = len(candidates) > 1 and not wraps and np.isfinite(matrix).all()
+        by_axis.append(_best_posed(setting, matrix, axis, candidates) if is_open else candidates[0])
+    return [list(shifts) for shifts in zip(*by_axis, strict=True)]
+
+
+def _best_posed(setting: Setting, matrix: Array, axis: int, candidates: list[tuple[int, ...]]) -> tuple[int, ...]:
+    fields, (least, greatest) = len(setting.manifest.fields), setting.manifest.stencil[axis]
+    symbol = np.zeros((greatest - least + 1, fields, fields), complex)
+    for entry, value in zip(setting.manifest.entries, matrix, strict=True):
+        across = np.exp(1j * _TRANSVERSE_WAVE * (sum(entry.offset) - entry.offset[axis]))
+        symbol[entry.offset[axis] - least, entry.equation, entry.field] += value * across
+
+    # The determinant's winding number fixes the sum of the shifts.
+    determinant = np.fft.ifft(np.linalg.det(np.fft.fft(symbol, fields * len(symbol), axis=0)))
+    determinant[abs(determinant) < 1e-14 * abs(determinant).max()] = 0
+    radii = abs(np.roots(determinant[::-1]))
+    fewest, most = (np.sum(radii < 1 + slack) + fields * least for slack in (-1e-7, 1e-7))
+    candidates = [shifts for shifts in candidates if fewest <= -sum(shifts) <= most] or candidates
+
+    def conditioning(shifts: tuple[int, ...]) -> float:
+        def stripe(row: int, field: int) -> Any:
+            diagonals = enumerate(symbol[:, row, field], least + shifts[row])
+            return np.array([value * np.eye(_SECTION_NODES, k=k) for k, value in diagonals]).sum(axis=0)
+
+        section = np.block([[stripe(row, field) for field in range(fields)] for row in range(fields)])
+        return float(np.round(np.log10(np.linalg.cond(section)), 1))
+
+    return min(candidates, key=conditioning) if len(candidates) > 1 else candidates[0]
