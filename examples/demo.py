@@ -23,7 +23,7 @@ table = Table(
     "",
     *laws,
     "error in u",
-    title="Single soliton, dx = dt = 0.5, t = 25: largest drift of each invariant",
+    title="Single soliton, dx = dt = 0.5 (FD4: dt = 0.25): largest drift of each invariant",
     caption="The paper's energy drifts are misprinted where energy is not kept: see docs/paper.md.",
 )
 figure, (profile, error) = plt.subplots(2, sharex=True, figsize=(8, 6), layout="constrained")
@@ -34,14 +34,14 @@ profile.plot(x, exact, color="black", label="exact, t = 25")
 
 for row in rows:
     name = f"boussinesq/{row['scheme'].lower()}"
-    if row["problem"] != "single" or name not in conslaw.available():
+    if row["problem"] != "single":
         continue
     scheme = conslaw.load(name)
-    solution = soliton.solve(scheme, params={"lam": row["lambda"]} if scheme.params else None)
+    solution = soliton.solve(scheme, dt=row["dt"], params=dict.fromkeys(scheme.params, row["lambda"]))
     label = row["scheme"] + (f"({row['lambda']:g})" if scheme.params else "")
-    ours = [*(solution.drift[law] for law in laws), soliton.error(solution)]
+    ours = [*map(solution.drift.get, laws), soliton.error(solution)]
     published = [row[column]["published"] for column in ("Err1", "Err2", "Err3", "Err4", "sol_err")]
-    table.add_row(label, "ours", *(f"{value:.2e}" for value in ours))
+    table.add_row(label, "ours", *("" if value is None else f"{value:.2e}" for value in ours))
     table.add_row("", "paper", *(f"{value:.2e}" for value in published), style="dim", end_section=True)
     if row["lambda"] or not scheme.params:
         error.semilogy(x, abs(solution["u"][-1] - exact), label=label)
@@ -52,7 +52,7 @@ Console().print(table)
 profile.set(ylabel="u", title="Good Boussinesq equation: a single soliton")
 error.set(xlabel="x", ylabel="|error in u| at t = 25", ylim=(1e-8, 1e-1), xlim=(-60, 60))
 profile.legend()
-figure.legend(*error.get_legend_handles_labels(), loc="outside lower center", ncols=6)
+figure.legend(*error.get_legend_handles_labels(), loc="outside lower center", ncols=4)
 picture.parent.mkdir(parents=True, exist_ok=True)
 figure.savefig(picture, dpi=120)
 print(f"Wrote {picture}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
@@ -9,9 +10,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from conslaw.runtime import inputs
+from conslaw.runtime.errors import ConslawWarning
 from conslaw.runtime.formulas import Formulas
+from conslaw.runtime.frozen import avf4_amplifies
 from conslaw.runtime.grid import Grid
 from conslaw.runtime.manifest import Manifest
+from conslaw.runtime.methods import METHODS, Family
 from conslaw.runtime.run import Run
 from conslaw.runtime.schedule import schedule
 from conslaw.runtime.setting import Setting
@@ -86,10 +90,12 @@ class CompiledScheme:
         inputs.check_threads(threads)
         data = inputs.boundary_data(manifest, grid, boundary)
         levels = inputs.starting_levels(manifest, grid, initial, second_level)
-        needs_fluxes = bool(check_local or data)
-        chosen = inputs.chosen_method(manifest, method, needs_fluxes)
+        chosen = inputs.chosen_method(manifest, method, bool(check_local))
         setting = Setting(manifest, self._addresses, grid, values, chosen, steps.dt, data)
-        run = Run(setting, levels, steps, self._formulas() if needs_fluxes else None, bool(check_local))
+        if chosen and METHODS[chosen].family is Family.AVF4 and avf4_amplifies(setting, levels[0], steps.start):
+            message = f"avf4 is unstable on {self.name} at this dt: it amplifies waves that should decay. Use hbvm4."
+            warnings.warn(message, ConslawWarning, stacklevel=2)
+        run = Run(setting, levels, steps, self._formulas() if check_local or data else None, bool(check_local))
         del levels  # the run has its own copy, and long grids are short of memory
         return run.complete()
 

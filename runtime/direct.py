@@ -19,7 +19,7 @@ HIGHEST_FLOOR = 1e-7
 _MOST_HALVINGS = 10
 _NEARLY_THERE = 1e-3
 _SLOWEST_WORTHWHILE_RATE = 0.3
-_WIDEST_RANGE = 1e-6
+_STALLS_BEFORE_NOISE = 3
 
 
 class StepFailed(Exception):
@@ -28,8 +28,7 @@ class StepFailed(Exception):
 
 def relative_size(correction: Array, scales: Array) -> float:
     """Of a correction [node, stage, field], against each field's scale."""
-    scales = np.maximum(scales, max(_WIDEST_RANGE * scales.max(), sys.float_info.min))
-    return float((abs(correction).max(axis=(0, 1)) / scales).max())
+    return float((abs(correction).max(axis=(0, 1)) / np.maximum(scales, sys.float_info.min)).max())
 
 
 class DirectNewton:
@@ -41,6 +40,8 @@ class DirectNewton:
         self._blocks: list[linear.Factors] = []
         self._pins: dict[int, int] = {}
         self._fewest_iterations = self._wasted_iterations = 0
+        self._has_noise = False  # some field is no larger than the round-off of another
+        self._size_against_largest = 0.0
         self._floor = 0.0  # where round-off has been seen to stall the iteration
 
     def solve_step(self, known: tuple[Indices, Array] | None) -> None:
@@ -73,6 +74,8 @@ class DirectNewton:
             first, count = first or size, count + 1
             verdict = judge(size, last, 0.0, max(self.stepper.floor, self._floor))
             is_noise = verdict == Verdict.STALLED and is_fresh and size <= min(HIGHEST_FLOOR, first / 100)
+            if verdict == Verdict.STALLED and self._has_noise and self._size_against_largest <= self.stepper.floor:
+                verdict = Verdict.CONVERGED
             if verdict == Verdict.CONVERGED or is_noise or size <= self._floor / 2:
                 self._floor = max(self._floor, 4 * size) if is_noise else self._floor
                 self._fewest_iterations = count if is_fresh else min(count, self._fewest_iterations)
@@ -110,7 +113,7 @@ class DirectNewton:
         return correction
 
     def _iterate_on_everything(self) -> None:
-        residual, last = self._residual(), 0.0
+        residual, last, stalls = self._residual(), 0.0, 0
         for _ in range(MOST_ITERATIONS):
             if not np.isfinite(residual).all():
                 raise StepFailed(
@@ -125,6 +128,10 @@ class DirectNewton:
             verdict = judge(size, last, 0.0, HIGHEST_FLOOR)
             if verdict == Verdict.BROKEN:
                 break
+            stalls += verdict == Verdict.STALLED and self._size_against_largest <= self.stepper.floor
+            if stalls == _STALLS_BEFORE_NOISE:
+                self._has_noise = True
+                return
             if verdict == Verdict.CONVERGED:
                 if size > last / 2 > 0:
                     self._floor = self.stepper.floor = max(self.stepper.floor, min(4 * size, HIGHEST_FLOOR))
@@ -141,10 +148,8 @@ class DirectNewton:
         """Apply a correction and give its size. A floating field keeps its mean, but what is taken off still counts."""
         self.iterations += 1
         unknowns = start - correction
-        size = relative_size(
-            self.tableau.unit * correction,
-            np.maximum(self.stepper.scales, self.tableau.unit * abs(unknowns).max(axis=(0, 1))),
-        )
+        scales = np.maximum(self.stepper.scales / self.tableau.unit, abs(unknowns).max(axis=(0, 1)))
+        size, self._size_against_largest = (relative_size(correction, each) for each in (scales, scales.max()))
         for field in self._pins:
             unknowns[..., field] -= unknowns[..., field].mean(axis=0)
         self._set(unknowns)

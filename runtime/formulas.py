@@ -1,7 +1,7 @@
 """Densities and fluxes, as tables of terms that NumPy evaluates.
 
 A flux can have thousands of terms and is needed only for checks, so it is not worth compiling. Its terms
-cancel heavily, so they are summed in extended precision where the platform has it.
+cancel heavily, so a pointwise check sums them in extended precision, where the platform has it.
 """
 
 from __future__ import annotations
@@ -77,10 +77,10 @@ def _value(expr: list[Any], leaf: Leaf) -> Precise:
 class Table:
     """A sum of products of atoms, with its constant atoms evaluated once and its terms nested."""
 
-    def __init__(self, table: Mapping[str, Any], scalars: Callable[[int], float]) -> None:
+    def __init__(self, table: Mapping[str, Any], scalars: Callable[[int], float], precision: type) -> None:
         self._atoms = table["varying"]
         constants = [_value(atom, lambda leaf: np.longdouble(scalars(leaf[1]))) for atom in table["constant"]]
-        self._scalars = scalars
+        self._scalars, self._precision = scalars, precision
         self._tree: dict[Any, Any] = {None: 0}
         for weight, constant, varying in table["terms"]:
             node = self._tree
@@ -92,9 +92,12 @@ class Table:
         def any_leaf(expr: list[Any]) -> Precise:
             return np.longdouble(self._scalars(expr[1])) if expr[0] == "scalar" else leaf(expr)
 
-        atoms = [_value(atom, any_leaf) for atom in self._atoms]
+        atoms: list[Precise] = [np.asarray(_value(atom, any_leaf), self._precision) for atom in self._atoms]
 
         def total(node: dict[Any, Any]) -> Precise:
-            return sum((atoms[atom] * total(rest) for atom, rest in node.items() if atom is not None), node[None])
+            return sum(
+                (atoms[atom] * total(rest) for atom, rest in node.items() if atom is not None),
+                self._precision(node[None]),
+            )
 
         return total(self._tree)

@@ -16,6 +16,7 @@ from conslaw.runtime.setting import Setting
 _TRANSVERSE_WAVE = 1.0
 _SECTION_NODES = 32
 _MOST_CANDIDATES = 64
+_NEAR_ENOUGH = 30  # mirror images are equally good, and round-off must not choose between them
 
 
 def along_a_line(setting: Setting, state: Array, time: float) -> Array:
@@ -48,14 +49,31 @@ def _jacobian(setting: Setting, coordinates: list[Array], fields: Array, time: f
     return values
 
 
-def equation_shifts(setting: Setting, matrix: Array, periodic: list[bool]) -> list[list[int]]:
+def avf4_amplifies(setting: Setting, state: Array, time: float) -> bool:
+    """Whether AVF4 would make a wave grow that should decay. Its stability region ends at dt·λ = −√12."""
+    manifest, fields = setting.manifest, len(state)
+    angles = np.array(list(itertools.product(np.linspace(0.1, 3.1, 7), repeat=len(manifest.space))))
+    symbols = np.zeros((2, len(angles), fields, fields), complex)
+    for entry, values in zip(manifest.entries, of_the_mean(setting, state, time).T, strict=True):
+        symbols[:, :, entry.equation, entry.field] += np.outer(values, np.exp(1j * angles @ entry.offset))
+    if not np.isfinite(symbols).all():
+        return False
+    z = np.linalg.eigvals(-setting.dt * np.linalg.pinv(symbols[1]) @ symbols[0])
+    return bool(((z.real < -1e-6 * abs(z)) & (abs(1 + z / 2 - z**3 / 24) > 1.001 * abs(1 - z / 2 + z**3 / 24))).any())
+
+
+def equation_shifts(setting: Setting, state: Array, time: float) -> list[list[int]]:
     """[equation, axis]: where to impose each equation so that it is centred on the unknown nodes.
 
     An equation centred between nodes has one cell too many on a bounded axis. Dropping the wrong one makes
-    the step's matrix exponentially ill-conditioned, so the choice is made from its frozen entries.
+    the step's matrix exponentially ill-conditioned, so the choice is made from its frozen entries. Those are
+    taken for a step of the scheme's own time scale, so that runs with different steps solve one system.
     """
     manifest, by_axis = setting.manifest, []
-    for axis, wraps in enumerate(periodic):
+    stiffness, mass = of_the_mean(setting, state, time)
+    with np.errstate(all="ignore"):
+        matrix = mass + stiffness * math.copysign(2 * abs(mass).sum() / (abs(stiffness).sum() or 1), setting.dt)
+    for axis, wraps in enumerate(setting.grid._periodic):
         options = []
         for equation in range(len(manifest.fields)):
             own = [entry for entry in manifest.entries if entry.equation == equation]
@@ -88,6 +106,9 @@ def _best_posed(setting: Setting, matrix: Array, axis: int, candidates: list[tup
             return np.array([value * np.eye(_SECTION_NODES, k=k) for k, value in diagonals]).sum(axis=0)
 
         section = np.block([[stripe(row, field) for field in range(fields)] for row in range(fields)])
-        return float(np.round(np.log10(np.linalg.cond(section)), 1))
+        return float(np.nan_to_num(np.linalg.cond(section), nan=np.inf))
 
-    return min(candidates, key=conditioning) if len(candidates) > 1 else candidates[0]
+    conditions = list(map(conditioning, candidates)) if len(candidates) > 1 else [1.0]
+    return next(
+        shifts for shifts, own in zip(candidates, conditions, strict=True) if own <= _NEAR_ENOUGH * min(conditions)
+    )

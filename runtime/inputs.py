@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import numbers
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,7 @@ def field_values(manifest: Manifest, grid: Grid, given: Any, what: str) -> Array
     state = np.empty((len(manifest.fields), *grid.shape))
     for name, value, out in zip(manifest.fields, by_field(manifest, given, what), state, strict=True):
         label = f"`{what}[{name!r}]`"
+        _check_arguments(value, manifest.space, label)
         values = real_array(value(*grid.mesh()) if callable(value) else value, label)
         broadcasts = values.ndim == out.ndim > 1 and all(
             k in (1, n) for k, n in zip(values.shape, out.shape, strict=True)
@@ -130,7 +132,19 @@ def boundary_data(manifest: Manifest, grid: Grid, boundary: Any) -> list[Any] | 
         raise InputError(
             f"The grid has a Dirichlet axis, so give `boundary`: numbers, as in {{{example}}}, or functions."
         )
-    return by_field(manifest, boundary, "boundary")
+    data = by_field(manifest, boundary, "boundary")
+    for name, given in zip(manifest.fields, data, strict=True):
+        _check_arguments(given, [*manifest.space, "t"], f"`boundary[{name!r}]`")
+    return data
+
+
+def _check_arguments(given: Any, names: Sequence[str], label: str) -> None:
+    try:
+        signature = inspect.signature(given) if inspect.isfunction(given) else None
+        if signature:
+            signature.bind(*names)
+    except TypeError:
+        raise InputError(f"{label} must be a function of ({', '.join(names)}), but takes {signature}.") from None
 
 
 def parameter_values(manifest: Manifest, params: Any) -> dict[str, float]:

@@ -27,12 +27,14 @@ class Ledger:
     def __init__(self, setting: Setting, formulas: Formulas, domain: Domain, tableau: Tableau, pointwise: bool) -> None:
         self.setting, self.domain, self.tableau = setting, domain, tableau
         self.pointwise = pointwise
+        self._precision: Any = np.longdouble if pointwise else np.float64
+        self._last_densities: dict[str, Precise] = {}
         scalars = setting.scalars().tolist().__getitem__
         self._laws = {
             name: (
-                Table(law.density, scalars),
-                [Table(flux, scalars) for flux in law.fluxes],
-                [Table(flux, scalars) for flux in law.pair_fluxes if tableau.pair_weights.any()],
+                Table(law.density, scalars, self._precision),
+                [Table(flux, scalars, self._precision) for flux in law.fluxes],
+                [Table(flux, scalars, self._precision) for flux in law.pair_fluxes if tableau.pair_weights.any()],
             )
             for name, law in formulas.laws.items()
         }
@@ -51,16 +53,19 @@ class Ledger:
     def settle(self) -> None:
         if not self._pending:
             return
-        times = np.array([time for time, _ in self._pending], np.longdouble)
-        arrays = np.array([arrays for _, arrays in self._pending], np.longdouble).transpose(1, 2, 0, 3)
+        times = np.array([time for time, _ in self._pending], self._precision)
+        arrays = np.array([arrays for _, arrays in self._pending], self._precision).transpose(1, 2, 0, 3)
         self._pending = []
         levels, dt = self.setting.manifest.levels, self.setting.dt
-        points = np.tensordot(self.tableau.slots[:-1].astype(np.longdouble), arrays[:-1], 1)
+        points = np.tensordot(self.tableau.slots[:-1].astype(self._precision), arrays[:-1], 1)
         box = tuple(self.domain.lawful)
         with np.errstate(all="ignore"):
             for name, (density, fluxes, pair_fluxes) in self._laws.items():
                 new = self._value(density, box, [*arrays[1:levels], arrays[-1]], times + dt)
-                residual = (new - self._value(density, box, arrays[:levels], times)) / dt
+                if name not in self._last_densities:
+                    self._last_densities[name] = self._value(density, box, arrays[:levels, :, :1], times[:1])
+                residual = np.diff(new, axis=0, prepend=self._last_densities[name]) / dt
+                self._last_densities[name] = new[-1:]
                 for axis, step in enumerate(each.step for each in self.setting.grid.axes.values()):
                     if self.pointwise or not self.domain.periodic[axis]:
                         # For the balance alone, only the two faces matter, and they go to the first nodes.
@@ -114,12 +119,12 @@ class Ledger:
             _, slot, field, offset = expr
             return slots[slot][field][:, self._positions(box, tuple(offset))]
 
-        return table(leaf) + np.zeros((len(times[0]), *map(len, box)), np.longdouble)
+        return table(leaf) + np.zeros((len(times[0]), *map(len, box)), self._precision)
 
     def _coordinate(self, box: Box, axis: int) -> Precise:
         """Not wrapped, so that a flux beyond the last node of a periodic axis is taken one step on."""
         along = list(self.setting.grid.axes.values())[axis]
-        values = along.a + np.array(box[axis], np.longdouble) * along.step
+        values = along.a + np.array(box[axis], self._precision) * along.step
         return values.reshape([-1 if other == axis else 1 for other in range(len(box))])
 
     def _positions_of(self, box: Box, offset: tuple[int, ...]) -> Indices:

@@ -40,6 +40,7 @@ class Invariant(NamedTuple):
     methods: tuple[str, ...]  # that keep it
     only_globally: tuple[str, ...]
     levels: int  # of time, that its density spans
+    is_misnamed: bool = False  # it has the name of one of the PDE's laws, but is another
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from conslaw.runtime.setting import Setting
 from conslaw.runtime.tableau import Array, Block, Tableau
 
 _DECAY = 1e-8  # of the response over one `distance`
-_PROBE_LENGTHS = (128, 512, 4096, 32768)
+_PROBE_LENGTHS = (128, 512, 4096, 16384, 65536)
 _MOST_ENDLESS = 3
 _WORST_SINGLE_DEFECT = 3e-5
 _WORST_DEFECT = 1e-2
@@ -99,7 +99,7 @@ def _bytes_per_unknown(choice: Choice, block: Block) -> int:
 
 def _choose(candidates: tuple[Alignment, ...], block: Block, matrix: Array, nodes: int) -> Choice | None:
     """The first candidate whose response dies away and is accurate, in single precision if that will do."""
-    lengths = [length for length in _PROBE_LENGTHS if length <= max(2 * nodes, _PROBE_LENGTHS[2])]
+    lengths = [length for length in _PROBE_LENGTHS if length <= max(16 * nodes, _PROBE_LENGTHS[2])]
     endless = 0
     for alignment in candidates:
         for length in lengths:

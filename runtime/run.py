@@ -52,9 +52,12 @@ class Run:
                 self._reach(kept)
             self._advance_to(self._schedule.steps)
         except StepFailed as failure:
+            advice = "The solution may be blowing up; if not, take a smaller dt."
+            if self._trajectory.steps == self._trajectory.given_steps:
+                advice = "Check the data, the parameters and that the equations fix every field, or take a smaller dt."
             message = (
                 f"The step from t = {self._trajectory.time:.9g} (dt = {self._setting.dt:g}) failed: {failure}. "
-                "The solution may be blowing up; if not, take a smaller dt. The run so far is in `.solution`."
+                f"{advice} The run so far is in `.solution`."
             )
             raise ConvergenceError(message, self._partial_solution()) from None
         except KeyboardInterrupt as interrupt:
@@ -126,6 +129,8 @@ def _doubts(setting: Setting, solution: Solution) -> Iterator[str]:
     by_quadrature = manifest.degree is None and setting.method and METHODS[setting.method].family is not Family.GAUSS
     for law in manifest.invariants:
         drift = solution.drift[law.name]
+        if law.is_misnamed:
+            yield f"The scheme's law {law.name!r} is not the PDE's law of that name: its characteristic is another's."
         if not math.isfinite(drift):
             yield f"The density of {law.name!r} is not finite on this solution."
         elif by_quadrature and setting.method in law.methods and not setting.boundary:
@@ -135,5 +140,5 @@ def _doubts(setting: Setting, solution: Solution) -> Iterator[str]:
             if drift > _NOTICEABLE_DRIFT * size:
                 yield (
                     f"{law.name!r} drifted by {drift:.1e}. {setting.method} keeps it only as well as quadrature "
-                    "averages the equations over a step, which a kink or a nearby singularity spoils. Take a smaller dt."
+                    "averages the equations over a step, which a kink or a singularity spoils. Take a smaller dt."
                 )

@@ -58,9 +58,7 @@ class Trajectory:
         if state.ndim == 2 and not setting.boundary:
             plan = plan_lanes(setting, self._tableau, state, time)
             return Domain(setting.grid, reach, [[0]] * len(state), plan.ghost_rows if plan else 0), plan
-        weights = max((block.weights for block in self._tableau.blocks), key=lambda pair: (pair[0] / setting.dt).real)
-        matrix = np.dot(weights, frozen.of_the_mean(setting, state, time))
-        return Domain(setting.grid, reach, frozen.equation_shifts(setting, matrix, setting.grid._periodic)), None
+        return Domain(setting.grid, reach, frozen.equation_shifts(setting, state, time)), None
 
     def _fill(self, levels: Array, time: float) -> None:
         domain, state = self._domain, self._stepper.state

@@ -22,6 +22,13 @@ def test_the_demo_prints_the_table_and_draws(tmp_path):
     assert (tmp_path / "output" / "soliton.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
+def test_the_paper_is_reproduced(tmp_path):
+    output = run(ROOT / "examples" / "paper.py", tmp_path, folder=tmp_path)
+    assert re.search(r"MC1\(0\).*3.40e-04.*3.40e-04", output)
+    assert len(list(tmp_path.glob("*.png"))) == 3
+
+
 def test_discovery_leads_to_a_plot_in_a_few_lines(tmp_path):
     example = ROOT / "examples" / "kawahara.py"
     assert len(example.read_text().splitlines()) < 25

@@ -73,6 +73,7 @@ def certificate(name: str, declared: Scheme) -> Data:
             "holds": proof.holds,
             "kind": proof.kind,
             "methods": proof.methods,
+            "is_misnamed": proof.is_misnamed,
             "only_globally": proof.only_globally,
             "density": str(proof.density),
             "fluxes": list(map(str, proof.fluxes)),
@@ -106,6 +107,7 @@ def certificate_text(data: Data, in_full: bool = False) -> str:
             continue
         kept = f"; kept by {_cell(law['methods']) or 'no method'}" if data["method"] else ""
         kept += f" ({_cell(law['only_globally'])} only globally)" if law["only_globally"] else ""
+        kept += "; it is NOT the PDE's law of this name" if law["is_misnamed"] else ""
         lines.append(f"  {name}: holds; {law['kind']} density{kept}")
         lines += [f"    {key}: {_cell(law[key])}" for key in ("density", "fluxes") if in_full]
     return "\n".join(lines)

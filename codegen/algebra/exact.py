@@ -21,7 +21,7 @@ def exact_expression(value: object, what: str = "An expression") -> sp.Expr:
     if not isinstance(expr, sp.Expr) or expr.is_Matrix:
         raise InputError(
             f"{what} must be a sympy expression or a number, not {value!r}. "
-            "Write an equation as `lhs - rhs` or `Eq(lhs, rhs)`."
+            "Text is not parsed, and `==` compares: write `lhs - rhs` or `Eq(lhs, rhs)`."
         )
     if expr.has(sp.I):
         raise InputError(

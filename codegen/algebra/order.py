@@ -36,6 +36,12 @@ def centre_of(frame: Frame, form: Form) -> tuple[Fraction, ...]:
     )
 
 
+def limit_of(frame: Frame, form: Form) -> Form:
+    """The leading term as the steps shrink."""
+    expansion = _Expansion(frame, form)
+    return expansion.term(expansion.first_power())
+
+
 def accuracy(frame: Frame, scheme: Sequence[Form], pde: Sequence[Form]) -> Accuracy:
     continuous = frame.discretized(())
     expansions = [_Expansion(frame, equation) for equation in scheme]
@@ -70,7 +76,7 @@ class _Expansion:
         return self.series.terms.get(power, ZERO)
 
     def first_power(self) -> int:
-        start = self.series.start
+        start = self.series.start if self.form else HIGHEST_ORDER
         return next((k for k in range(start, HIGHEST_ORDER) if not self.frame.vanishes(self.term(k))), 0)
 
     def _longer(self) -> Series:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -176,7 +177,7 @@ class Families(Sequence[Family]):
     def __getitem__(self, index: int | slice) -> Family | list[Family]:
         if isinstance(index, slice):
             return [self[number] for number in range(len(self))[index]]
-        if not -len(self) <= index < len(self):
+        if not -len(self) <= operator.index(index) < len(self):
             raise IndexError(f"there is no family {index}: {self._summary()}")
         number = index % len(self)
         if number not in self._made:

@@ -10,6 +10,7 @@ import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
 from conslaw.codegen.algebra.form import ZERO, Form
+from conslaw.codegen.algebra.order import limit_of
 from conslaw.codegen.discovery.solving import polynomials as polys
 from conslaw.codegen.discovery.solving.branch import Branch
 from conslaw.codegen.discovery.solving.components import lies_in_closure, random_point
@@ -56,6 +57,10 @@ def _coordinates(
     matrix = DomainMatrix(entries, (len(basis), len(monomials)), sp.QQ)
     pivots = matrix.rref()[1]
     inverse = matrix.extract(range(len(basis)), pivots).transpose().inv().to_list()
+    # A factor such as h or 1/b would hide every monomial.
+    factor = sp.cancel(limit_of(space.frame, form).as_expr() / limit_of(space.frame, basis[0]).as_expr())
+    if not any(map(space.frame.varies, factor.free_symbols)) and factor.free_symbols.isdisjoint(parameters) and factor:
+        form = form * Form.of(1 / factor)
     for shifted in _placements(space, form):
         known = shifted.coefficients(lambda atom: atom.symbols.isdisjoint(parameters) and _occurs(atom.expr, basis))
         weights = [

@@ -175,6 +175,7 @@ def _check_fit(made: Request) -> None:
                     )
                 least = tuple(points.values()) if len(points) > 1 else points[axis]
                 box = ', shape="box"' if is_box != stencil.is_box else ""
+                problem += " in a cross" if box else ""
                 raise InputError(f"{problem}. The least that will do is stencil={least}{box}.")
     raise InputError(f"{problem}, nor on any stencil up to {MOST_POINTS}.")
 

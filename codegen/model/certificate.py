@@ -10,9 +10,10 @@ import sympy as sp
 
 from conslaw.codegen.algebra.differences import arranged
 from conslaw.codegen.algebra.divergence import Split, split
+from conslaw.codegen.algebra.euler import euler
 from conslaw.codegen.algebra.form import Form
 from conslaw.codegen.algebra.frame import Frame
-from conslaw.codegen.algebra.order import accuracy
+from conslaw.codegen.algebra.order import accuracy, limit_of
 from conslaw.codegen.model import reading
 from conslaw.codegen.model.integrators import Keeping, default_method, keeping
 
@@ -25,6 +26,7 @@ class LawProof:
     _equations: tuple[Form, ...]
     _characteristic: tuple[Form, ...]
     _split: Split
+    _namesake: Form | None  # the density of the PDE's law of the same name
 
     @property
     def holds(self) -> bool | None:
@@ -60,6 +62,25 @@ class LawProof:
         return self._keeping.only_globally if self.holds else ()
 
     @cached_property
+    def is_misnamed(self) -> bool:
+        """Whether the law holds, but is plainly not the PDE's law of the same name."""
+        frame, continuous = self._frame, self._frame.discretized(())
+        if not self.holds or self._namesake is None or None in (self._namesake.degree(), self._split.density.degree()):
+            return False
+        if frame.time in frame.discrete or frame.constraints:  # a density is then unique only on solutions
+            return False
+        limit = Form.sum(
+            limit_of(frame, part) * Form.atom(base)
+            for base, part in euler(frame, self._split.density, frame.space).items()
+        )
+        theirs = Form.sum(
+            part * Form.atom(base) for base, part in euler(continuous, self._namesake, frame.space).items()
+        )
+        if not limit or not theirs:
+            return bool(theirs)
+        return any(map(frame.varies, sp.cancel(limit.as_expr() / theirs.as_expr()).free_symbols))
+
+    @cached_property
     def _keeping(self) -> Keeping:
         return keeping(self._frame, self._equations, self._characteristic, self._split.density)
 
@@ -73,6 +94,7 @@ class LawProof:
             else ""
         )
         kept += f" ({', '.join(self.only_globally)} only globally)" if self.only_globally else ""
+        kept += "; it is NOT the PDE's law of this name" if self.is_misnamed else ""
         return f"holds; {self.kind} density {reading.abridged(self.density)}{kept}"
 
 
@@ -99,12 +121,22 @@ class Certificate:
 
 
 def certify(
-    frame: Frame, equations: tuple[Form, ...], laws: Mapping[str, tuple[Form, ...]], pde: Sequence[Form]
+    frame: Frame,
+    equations: tuple[Form, ...],
+    laws: Mapping[str, tuple[Form, ...]],
+    pde: Sequence[Form],
+    pde_laws: Mapping[str, Split],
 ) -> Certificate:
     proofs = {}
     for name, characteristic in laws.items():
         product = Form.sum(equation * q for equation, q in zip(equations, characteristic, strict=True))
-        proofs[name] = LawProof(frame, equations, characteristic, split(frame, product))
+        proofs[name] = LawProof(
+            frame,
+            equations,
+            characteristic,
+            split(frame, product),
+            pde_laws[name].density if name in pde_laws else None,
+        )
     found = accuracy(frame, equations, pde)
     errors = tuple(map(frame.discretized(()).write, found.errors))
     return Certificate(found.order, errors, proofs, frame.time in frame.discrete)

@@ -100,6 +100,10 @@ class Scheme:
     def subs(self, values: Mapping[Any, Any]) -> Scheme:
         """The scheme with parameters or coefficients, given as symbols or by name, replaced."""
         known = (*self.parameters, *self.pde.coefficients)
+        try:
+            values = dict(values)
+        except (TypeError, ValueError):
+            raise InputError(f"`subs` takes a dict from parameters to values, not {values!r}.") from None
         exact = {_symbol(key, known): exact_expression(value, f"The value of {key}") for key, value in values.items()}
         equations = [equation.xreplace(exact) for equation in self.equations]
         if any(equation.has(sp.zoo, sp.nan) for equation in equations):
@@ -107,7 +111,7 @@ class Scheme:
         constraints = [sp.expand(constraint.xreplace(exact)) for constraint in self.constraints]
         for before, after in zip(self.constraints, constraints, strict=True):
             if after.is_number and not after.equals(0):
-                raise InputError(f"These values break the constraint {before} = 0.")
+                raise InputError(f"These values break the constraint {before} = 0, which must hold exactly.")
         return Scheme(
             self.pde._subs(exact),
             equations,
@@ -146,7 +150,7 @@ class Scheme:
 
     @cached_property
     def _certificate(self) -> Certificate:
-        return certify(self._frame, self._forms, self._characteristic_forms, self.pde._forms)
+        return certify(self._frame, self._forms, self._characteristic_forms, self.pde._forms, self.pde._splits)
 
     def _parts(self) -> list[dict[int | None, Form]]:
         """How to show each equation. With discrete time, a density and fluxes could be split in many ways."""

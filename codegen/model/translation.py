@@ -116,7 +116,7 @@ def describe(scheme: Scheme, name: str, system: program.System, entries: tuple[E
 def _invariant(law: str, density: Form, certificate: Certificate) -> Invariant:
     levels = max(_levels(density)) - min(_levels(density)) + 1
     if proof := certificate.laws.get(law):
-        return Invariant(law, True, proof.methods, proof.only_globally, levels)
+        return Invariant(law, True, proof.methods, proof.only_globally, levels, proof.is_misnamed)
     return Invariant(law, False, (), (), levels)
 
 

@@ -10,15 +10,16 @@ cdef double TOLERANCE = DBL_EPSILON / 8
 cdef double SLOWEST_RATE = 0.75
 # Round-off alone makes corrections of up to about 50 epsilon on the paper's problems.
 cdef double LOWEST_FLOOR = 512 * DBL_EPSILON
-# A field that is this much smaller than the largest may be nothing but its round-off.
-cdef double WIDEST_RANGE = 1e-6
-cdef double TINY = 1e-290
-cdef double UNKNOWN_SCALE = 1e-25  # of a state that is all zero: single precision then sees changes up to 1e13
+cdef double WIDEST_RANGE = 1e-30  # of the fields' scales
+cdef double TINY = 1e-260
+cdef double UNKNOWN_SCALE = 1e-10  # of a state that is all zero
+cdef double HEADROOM = 2.0**40  # lifts small fields' residuals clear of underflow in single precision
 
 cdef enum:
     MOST_BANDS = 4
-    MOST_ITERATIONS = 24
+    MOST_ITERATIONS = 32
     MOST_STALLS = 3
+    MOST_RESCALINGS = 3
 
 
 cpdef Verdict judge(double size, double last, double least_rate, double floor) noexcept nogil:
@@ -64,6 +65,7 @@ cdef class LaneNewton(Owner):
     cdef const double* scales
     cdef double* weights
     cdef Ghosts ghosts
+    cdef bint has_noise  # some field has been seen to be no larger than the round-off of another
 
     def __init__(self, Equations equations, bands, unit):
         self.equations, self.unit, self.band_count = equations, unit, len(bands)
@@ -72,8 +74,11 @@ cdef class LaneNewton(Owner):
             self.bands[k] = <void*><Band?>band
         self.weights = self.doubles(equations.fields)
 
-    cdef void weigh(self, const Window* window, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
-        """Measure corrections against the state, and against the step's change over the given rows."""
+    cdef void weigh(self, const Window* window, Py_ssize_t first, Py_ssize_t end, bint alike) noexcept nogil:
+        """Measure corrections against the state, and against the step's change over the given rows.
+
+        `alike` measures every field against the largest.
+        """
         cdef Py_ssize_t fields = self.equations.fields, field, stage
         cdef double largest = 0, change
         for field in range(fields):
@@ -86,8 +91,8 @@ cdef class LaneNewton(Owner):
             largest = max(largest, self.weights[field])
         largest = max(largest, TINY * self.unit) if largest > 0 else UNKNOWN_SCALE
         for field in range(fields):
-            self.weights[field] = self.unit / max(self.weights[field], WIDEST_RANGE * largest)
-        self.least_weight = self.unit / largest
+            self.weights[field] = self.unit / (largest if alike else max(self.weights[field], WIDEST_RANGE * largest))
+        self.least_weight = HEADROOM * self.unit / largest
 
     cdef bint solve(
         self, const Window* window, Py_ssize_t first, Py_ssize_t rows, Py_ssize_t overlap, Py_ssize_t spread,
@@ -97,9 +102,9 @@ cdef class LaneNewton(Owner):
         cdef Py_ssize_t arrays = self.equations.stages * self.equations.fields
         cdef Py_ssize_t begin = first - overlap, end = first + rows + overlap, iteration, k, stalls = 0
         cdef double size, last = 0, part
-        cdef bint is_rescaled = False
+        cdef bint is_rescaled = False, is_alike = False
         cdef Verdict verdict
-        self.weigh(window, 0, 0)
+        self.weigh(window, 0, 0, False)
         for iteration in range(MOST_ITERATIONS):
             if is_tile:
                 self.equations.residual(window, begin - spread, end + spread)
@@ -123,15 +128,20 @@ cdef class LaneNewton(Owner):
                 refresh(&self.ghosts, k, window.unknowns, arrays, window.unknown_stride)
             self.iterations += 1
 
-            if size > (1e-3 if is_rescaled else 1):  # a field that starts from zero has no scale yet
-                self.weigh(window, first, first + rows)
+            if iteration < MOST_RESCALINGS and size > (1e-3 if is_rescaled else 1):  # a field may start from zero
+                self.weigh(window, first, first + rows, is_alike)
                 is_rescaled, last = True, 0
                 continue
             verdict = judge(size, last, least_rate, self.floor)
             stalls += verdict == STALLED
             if verdict == CONVERGED:
+                self.has_noise |= is_alike
                 return True
-            if verdict == BROKEN or stalls > (MOST_STALLS if refactors else 0):
-                return False
             last = size
+            if verdict == BROKEN or stalls > (MOST_STALLS if refactors else 0):
+                # Only full Newton may conclude that it is round-off from another field that stalls it.
+                if verdict == BROKEN or is_alike or self.equations.fields == 1 or not (refactors or self.has_noise):
+                    return False
+                self.weigh(window, first, first + rows, True)
+                is_alike, last, stalls = True, 0, 0
         return False

@@ -196,7 +196,7 @@ cdef class Stepper(Owner):
         cdef const double* found
         cdef double limit
         refresh(&self.ghosts, self.ghosts.within_halo, self.window.unknowns, self.history.arrays, self.window.stride)
-        self.newton.weigh(&self.window, self.first, self.first + (self.rows if self.steps == 0 else 0))
+        self.newton.weigh(&self.window, self.first, self.first + (self.rows if self.steps == 0 else 0), self.newton.has_noise)
         for tile in range(self.tiles):
             for array in range(self.history.arrays):
                 limit = self.floor / 8 / self.newton.weights[array % self.equations.fields]

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import sympy as sp
 
 import conslaw
 from conslaw.runtime import plan, trajectory
 from conslaw.runtime.methods import METHODS
 
-from support.equations import U, boussinesq_data, fitted_order, kdv, kdv_energy, kdv_soliton, line, m, t, zk
+from support.equations import U, boussinesq_data, fitted_order, kdv, kdv_energy, kdv_soliton, line, m, t, u, v, x, zk
 
 
 def waves(grid):
@@ -78,6 +79,36 @@ def test_the_alignment_follows_the_direction_of_time(end):
     solution = scheme.compile().solve({"u": kdv_soliton}, line(200), (0, end), 0.05)
     assert solution.stats["direct_steps"] == 0
     assert abs(solution["u"][-1] - kdv_soliton(solution.grid.coords["x"], end)).max() < 0.02
+
+
+@pytest.mark.parametrize("lanes", [True, False])
+@pytest.mark.parametrize(("large", "small"), [(1e7, 1e-8), (1, 1e-18)])
+def test_a_small_field_converges_beside_a_large_one(large, small, lanes, monkeypatch):
+    a = sp.Symbol("a")
+    pde = conslaw.PDE([u.diff(t) + u.diff(x), v.diff(t) + a * v * v.diff(x) + v.diff(x, 3)], time=t)
+    P, Q = pde.grid_functions()
+    waves = Q[0].diff(t) + a * (Q[-1] + Q[0] + Q[1]) / 3 * m.Dc(Q[0]) + m.Dc(m.D(Q[-1], 2))
+    scheme = conslaw.Scheme(pde, [P[0].diff(t) + m.Dc(P[0]), waves]).compile()
+
+    def run(large, small):
+        data = {"u": lambda x: large * np.exp(-x * x), "v": lambda x: small * 12 / np.cosh(x) ** 2}
+        return scheme.solve(data, line(200), (0, 1), 0.1, params={"a": 1 / small})["v"][-1] / small
+
+    ours = with_plan(lambda made: made if lanes else None, monkeypatch, lambda: run(large, small))
+    assert abs(ours - run(0, 1)).max() < 1e-12
+
+
+@pytest.mark.parametrize("name", ["mc2", "ec4"])
+def test_a_field_that_is_only_round_off_does_not_stall_the_lanes(name):
+    data = {"u": lambda x: 0.1 + 1e-13 * np.sin(x * np.pi / 60), "v": 0}
+    assert conslaw.load(f"boussinesq/{name}").solve(data, line(240, -60, 60), (0, 20), 0.5).stats["direct_steps"] == 0
+
+
+def test_avf4_warns_where_it_is_unstable():
+    heat = conslaw.Scheme(conslaw.PDE(u.diff(t) - u.diff(x, 2), time=t), U[0].diff(t) - m.D(U[-1], 2)).compile()
+    assert heat.solve({"u": np.sin}, line(64, 0, 2 * np.pi), (0, 1), 0.005, method="avf4")["u"][-1].max() < 0.4
+    with pytest.warns(conslaw.ConslawWarning, match="unstable.*hbvm4"):
+        heat.solve({"u": np.sin}, line(64, 0, 2 * np.pi), (0, 1), 0.01, method="avf4")
 
 
 def test_a_fine_grid_converges_at_its_round_off_floor():

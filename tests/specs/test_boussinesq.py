@@ -9,6 +9,7 @@ from support.equations import PAPER, fitted_order, law_identity
 LAWS = {"Err1": "mass", "Err2": "velocity", "Err3": "momentum", "Err4": "energy"}
 PROBLEMS = {"single": spec.soliton, "two": spec.two_solitons}
 ROWS = [row for row in PAPER["tables"] if row["scheme"] not in ("PS", "FD4")]
+THREE_LEVEL_ROWS = [row for row in PAPER["tables"] if row not in ROWS]
 
 
 def load(row):
@@ -48,6 +49,14 @@ def test_tables(row):
         else:
             assert solution.drift[law] == pytest.approx(row[column]["expected"], rel=1e-6, abs=0)
     assert solution.stats["direct_steps"] == 0
+
+
+@pytest.mark.parametrize("row", THREE_LEVEL_ROWS, ids=lambda row: f"{row['problem']}-{row['scheme']}")
+def test_three_level_schemes(row):
+    problem = PROBLEMS[row["problem"]]
+    solution = problem.solve(load(row), dt=row["dt"])
+    assert problem.error(solution) == pytest.approx(row["sol_err"]["expected"], rel=1e-6)
+    assert solution.drift["mass_rate"] < 1e-13
 
 
 @pytest.mark.parametrize("row", PAPER["convergence"], ids=lambda row: f"{row['scheme']}-{row['nominal_step']}")

@@ -1,12 +1,13 @@
 """Small PDEs and schemes that the tests reuse."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
 import sympy as sp
 
-from conslaw import PDE, Grid, Periodic, Scheme
+from conslaw import PDE, ConslawWarning, Grid, Periodic, Scheme
 
 ROOT = Path(__file__).parents[2]
 PAPER = json.loads((ROOT / "examples" / "paper_results.json").read_text())
@@ -41,6 +42,12 @@ def boussinesq_data(grid, amplitude=1.0):
 
 def fitted_order(steps, errors):
     return np.polyfit(np.log(steps), np.log(errors), 1)[0]
+
+
+def quietly(run, *arguments, **options):
+    """For runs with a method that is known to lose a law."""
+    with warnings.catch_warnings(action="ignore", category=ConslawWarning):
+        return run(*arguments, **options)
 
 
 def law_identity(scheme, name, discrete_time=False):

@@ -53,6 +53,7 @@ def test_membership_ignores_shift_and_scale_and_nothing_else(five_points):
     homes = [family.contains(zk) for family in five_points]
     assert any(homes)
     assert [family.contains(Scheme(kdv, -2 * m.S(ZABUSKY_KRUSKAL, 3))) for family in five_points] == homes
+    assert [family.contains(Scheme(kdv, m.h**3 * ZABUSKY_KRUSKAL)) for family in five_points] == homes
     others = [kdv_energy, Scheme(kdv, ZABUSKY_KRUSKAL + m.Dc(U[0])), Scheme(kdv, m.mu(ZABUSKY_KRUSKAL)), spec.mc2]
     assert not any(family.contains(other) for family in five_points for other in others)
 

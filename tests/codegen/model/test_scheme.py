@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from conslaw import PDE, InputError, NotConserved, Scheme
+from conslaw import PDE, ConslawWarning, InputError, NotConserved, Scheme
 
 from support.equations import ZABUSKY_KRUSKAL, U, kdv, kdv_energy, kdv_soliton, law_identity, line, m, t, u, x, zk
 
@@ -69,6 +69,13 @@ def test_any_name_works():
     assert abs(solution["double"][-1] - np.sin(grid.coords["x"] - 1)).max() < 2e-4
     with pytest.raises(InputError, match="no defaults"):
         compiled.solve({"double": np.sin}, grid, (0, 1), 0.01)
+
+
+def test_a_law_under_another_laws_name_is_flagged():
+    scheme = Scheme(kdv, ZABUSKY_KRUSKAL, laws={"mass": 0, "momentum": -2 * U[0], "energy": 1, "own": 1})
+    assert [proof.is_misnamed for proof in scheme.verify().laws.values()] == [True, False, True, False]
+    with pytest.warns(ConslawWarning, match="is not the PDE's law of that name"):
+        scheme.compile().solve({"u": kdv_soliton}, line(64), (0, 1), 0.1)
 
 
 def test_a_proved_scheme_pickles():
