@@ -6,6 +6,8 @@ data for ever, and lose order. So they are solved for at the start, and again in
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from conslaw.runtime import linear
@@ -15,6 +17,21 @@ from conslaw.runtime.domain import Domain
 from conslaw.runtime.layout import Array, refresh_ghosts
 from conslaw.runtime.native.core import Verdict, judge
 from conslaw.runtime.setting import Setting
+
+_NOTICEABLE = 1e-6
+
+
+def unmet_constraints(assembly: Assembly, domain: Domain, state: Array, time: float) -> Iterator[str]:
+    """An equation in u_xt, summed along a periodic x, is a condition on the state that no step can repair."""
+    manifest = assembly.setting.manifest
+    residual = assembly.run("residual", len(state), np.array([state, np.zeros_like(state)]), time)
+    for equation, axis in manifest.hidden_constraints:
+        values = residual[equation][domain.positions(domain.unknown, domain.shifts[equation])]
+        if domain.periodic[axis] and (excess := abs(values.mean(axis)).max()) > _NOTICEABLE * abs(values).max():
+            yield (
+                f"Averaged along {manifest.space[axis]}, equation {equation + 1} has no time derivative, so it is a "
+                f"condition on the data. They miss it by {excess:.1e}, and that part will flicker from step to step."
+            )
 
 
 class AlgebraicFields:

@@ -60,6 +60,7 @@ class Manifest:
     method: str | None  # the default; None if time is discrete
     degree: int | None  # what quadrature in time must integrate; None if it is no polynomial
     constant_mass: bool
+    hidden_constraints: tuple[tuple[int, int], ...]  # (equation, axis): summed along it, no time derivative is left
     uses_coordinates: bool
     uses_time: bool
 

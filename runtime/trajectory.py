@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from conslaw.runtime import frozen
-from conslaw.runtime.algebraic import AlgebraicFields
+from conslaw.runtime.algebraic import AlgebraicFields, unmet_constraints
 from conslaw.runtime.assembly import Assembly
 from conslaw.runtime.boundary import Boundary
 from conslaw.runtime.direct import DirectNewton
@@ -112,6 +112,11 @@ class Trajectory:
             "factorizations": self._stepper.factorizations + (direct.factorizations if direct else 0),
             "direct_steps": direct.steps if direct else 0,
         }
+
+    def unmet_constraints(self) -> list[str]:
+        if not (self.setting.manifest.hidden_constraints and any(self._domain.periodic)):
+            return []
+        return list(unmet_constraints(self._direct.assembly, self._domain, self._stepper.state[0], self.time))
 
     def read(self, out: Array, back: float = 0, settled: bool = True) -> Array:
         """Write the state that many steps ago, between the levels if need be, and give its invariants."""

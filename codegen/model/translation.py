@@ -8,7 +8,8 @@ import sympy as sp
 
 from conslaw.codegen.algebra.centred import centred
 from conslaw.codegen.algebra.differences import arranged
-from conslaw.codegen.algebra.form import Form, is_jet
+from conslaw.codegen.algebra.euler import euler
+from conslaw.codegen.algebra.form import Form, is_jet, jets_of
 from conslaw.codegen.ir import program
 from conslaw.codegen.ir.nodes import walk
 from conslaw.codegen.model import notation
@@ -108,6 +109,7 @@ def describe(scheme: Scheme, name: str, system: program.System, entries: tuple[E
         method=certificate.method,
         degree=_degree_in_time(scheme, [densities[law] for law in certificate.laws if law in densities]),
         constant_mass=system.discrete_time or has_constant_mass(frame, scheme._forms),
+        hidden_constraints=() if system.discrete_time else tuple(_hidden_constraints(scheme)),
         uses_coordinates=any(load.array in coordinates for load in loads),
         uses_time=program.TIME in walk(system.equations),
     )
@@ -118,6 +120,15 @@ def _invariant(law: str, density: Form, certificate: Certificate) -> Invariant:
     if proof := certificate.laws.get(law):
         return Invariant(law, True, proof.methods, proof.only_globally, levels, proof.is_misnamed)
     return Invariant(law, False, (), (), levels)
+
+
+def _hidden_constraints(scheme: Scheme) -> Iterator[tuple[int, int]]:
+    frame = scheme._frame
+    for row, equation in enumerate(scheme._forms):
+        rates = equation.where(lambda monomial: any(variable.index[-1] for variable in jets_of(monomial)))
+        for axis in frame.space:
+            if rates and not euler(frame, rates, [axis]) and euler(frame, equation, [axis]):
+                yield row, axis
 
 
 def _conditions(scheme: Scheme) -> Iterator[Condition]:

@@ -36,6 +36,12 @@ def test_periodic_schemes_keep_their_laws(space, method):
     assert max(solution.local_residual.values()) < 1e-12
 
 
+def test_data_that_miss_a_hidden_constraint_are_warned_of():
+    grid = Grid(x=Periodic(0, TURN, 12), y=Periodic(0, TURN, 8))
+    with pytest.warns(conslaw.ConslawWarning, match="Averaged along x, equation 1"):
+        conslaw.load("pkp/mc1").solve({"u": lambda x, y: 0.1 * np.sin(x) + 0.1 * np.cos(y)}, grid, (0, 0.1), 0.1)
+
+
 def test_a_plane_wave_equals_the_run_on_a_line():
     line = zakharov_kuznetsov(x).solve({"u": np.cos}, Grid(x=Periodic(0, TURN, 30)), (0, 1), 0.1)
     grid = Grid(y=Periodic(0, 1, 4), x=Periodic(0, TURN, 30))  # arrays follow the PDE's order, not the grid's

@@ -104,6 +104,14 @@ def test_a_field_that_is_only_round_off_does_not_stall_the_lanes(name):
     assert conslaw.load(f"boussinesq/{name}").solve(data, line(240, -60, 60), (0, 20), 0.5).stats["direct_steps"] == 0
 
 
+@pytest.mark.parametrize("nodes", [240, 241])
+@pytest.mark.parametrize("method", ["avf4", "hbvm4", "hbvm6"])
+def test_energy_methods_serve_a_mass_operator_even_a_singular_one(method, nodes):
+    grid = line(nodes, -60, 60)
+    solution = conslaw.load("boussinesq/ec2").solve(boussinesq_data(grid), grid, (0, 10), 0.25, method=method)
+    assert solution.drift["energy"] < 1e-13
+
+
 def test_avf4_warns_where_it_is_unstable():
     heat = conslaw.Scheme(conslaw.PDE(u.diff(t) - u.diff(x, 2), time=t), U[0].diff(t) - m.D(U[-1], 2)).compile()
     assert heat.solve({"u": np.sin}, line(64, 0, 2 * np.pi), (0, 1), 0.005, method="avf4")["u"][-1].max() < 0.4
