@@ -23,6 +23,7 @@ lint: $(VENV)/installed
 benchmark: $(VENV)/installed
 	$(BIN)/python benchmarks/compile_time.py
 	$(BIN)/python benchmarks/discovery.py
+	$(BIN)/python benchmarks/planes.py
 	$(BIN)/python benchmarks/steps.py
 
 # A plain install, so that the tests see what users get.

@@ -41,6 +41,10 @@ class Assembly:
         offsets = [np.add(domain.shifts[entry.equation], entry.offset).tolist() for entry in self.entries]
         self._neighbours = np.array([node_at[domain.positions(domain.unknown, offset).ravel()] for offset in offsets])
         self._inside = self._neighbours >= 0
+        self.stencil = [
+            (self.equations.index(entry.equation), self.fields.index(entry.field), offset)
+            for entry, offset in zip(self.entries, offsets, strict=True)
+        ]
         rows = np.array([node * len(fields) + self.equations.index(entry.equation) for entry in self.entries])
         columns = self._neighbours * len(fields) + [[self.fields.index(entry.field)] for entry in self.entries]
         reach = np.abs(offsets).max(axis=0).tolist()
@@ -74,7 +78,7 @@ class Assembly:
 
     def inside(self, values: Values) -> Values:
         """Those that multiply an unknown, in the pattern's order."""
-        return values[..., self._inside].ravel()
+        return (values if self._is_periodic else values[..., self._inside]).ravel()
 
     def vector(self, residual: Array) -> Array:
         """From a laid-out residual, [stage, equation, position]."""

@@ -1,4 +1,4 @@
-"""Newton's method with direct solvers: the usual way beyond a periodic line, and the last resort on one."""
+"""Newton's method with SciPy's solvers: the usual way beyond a periodic line, and the last resort on one."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from conslaw.runtime import linear
+from conslaw.runtime import krylov, linear
 from conslaw.runtime.assembly import Assembly, pinned
 from conslaw.runtime.layout import Array, Indices
 from conslaw.runtime.native.core import Stepper, Verdict, judge
@@ -54,7 +54,13 @@ class DirectNewton:
 
         with np.errstate(all="ignore"):
             start(extrapolate=True)
-            if not self._iterate_on_blocks():
+            try:
+                is_solved = self._iterate_on_blocks()
+            except krylov.NotConverging:
+                self._blocks, self._block_solver = [], linear.solver(self.assembly.pattern, careful=False)
+                start(extrapolate=True)
+                is_solved = self._iterate_on_blocks()
+            if not is_solved:
                 self._blocks = []
                 start(extrapolate=False)
                 self._iterate_on_everything()
@@ -72,7 +78,8 @@ class DirectNewton:
                     return False
             size = self._correct(self._unknowns(), self._solve_blocks(residual))
             first, count = first or size, count + 1
-            verdict = judge(size, last, 0.0, max(self.stepper.floor, self._floor))
+            least_rate = krylov.TOLERANCE * isinstance(self._block_solver, krylov.KrylovSolver)
+            verdict = judge(size, last, least_rate, max(self.stepper.floor, self._floor))
             is_noise = verdict == Verdict.STALLED and is_fresh and size <= min(HIGHEST_FLOOR, first / 100)
             if verdict == Verdict.STALLED and self._has_noise and self._size_against_largest <= self.stepper.floor:
                 verdict = Verdict.CONVERGED
@@ -172,7 +179,9 @@ class DirectNewton:
         return np.tensordot(self.tableau.slots[point], sources, 1), time
 
     @cached_property
-    def _block_solver(self) -> linear.BandedSolver | linear.SparseSolver:
+    def _block_solver(self) -> linear.BandedSolver | linear.SparseSolver | krylov.KrylovSolver:
+        if krylov.suits(self.assembly.pattern):
+            return krylov.KrylovSolver(self.assembly.pattern, self.assembly.stencil)
         return linear.solver(self.assembly.pattern, careful=False)
 
     @cached_property

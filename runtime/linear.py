@@ -39,10 +39,12 @@ class Pattern:
 @dataclass(frozen=True)
 class Factors:
     solve_in_place_order: Callable[[Values], Values]
-    places: Indices
+    places: Indices | None  # None if the order is kept
     cost: float  # of factoring, in solves
 
     def solve(self, side: Values) -> Values:
+        if self.places is None:
+            return self.solve_in_place_order(side)
         ordered = np.empty_like(side)
         ordered[self.places] = side
         return self.solve_in_place_order(ordered)[self.places]

@@ -4,6 +4,7 @@ import sympy as sp
 
 import conslaw
 from conslaw import PDE, Dirichlet, Grid, InputError, Periodic, Scheme
+from conslaw.runtime import krylov, linear
 from conslaw.runtime.direct import DirectNewton
 
 from support.equations import fitted_order, t, w, x, y, z
@@ -25,6 +26,14 @@ def zakharov_kuznetsov(*space):
     return Scheme(pde, equation, laws={"mass": 1, "momentum": node}).compile()
 
 
+def plane_waves():
+    speed = sp.Function("v")(x, y, t)
+    pde = PDE([speed.diff(t) - w.diff(x, 2) - w.diff(y, 2) + w**3, w.diff(t) - speed], time=t)
+    (U, V), (m, n) = pde.grid_functions(), pde.axes()
+    force = m.D(U[-1, 0], 2) + n.D(U[0, -1], 2) - U[0, 0] ** 3
+    return Scheme(pde, [V[0, 0].diff(t) - force, U[0, 0].diff(t) - V[0, 0]]).compile()
+
+
 @pytest.mark.parametrize("method", ["midpoint", "gl4"])
 @pytest.mark.parametrize("space", [(x, y), (x, y, z)], ids=["2-D", "3-D"])
 def test_periodic_schemes_keep_their_laws(space, method):
@@ -34,6 +43,41 @@ def test_periodic_schemes_keep_their_laws(space, method):
     assert abs(solution["u"][-1] - solution["u"][0]).max() > 0.1
     assert all(solution.drift[law] < 1e-14 * solution.invariants[law][0] for law in solution.drift)
     assert max(solution.local_residual.values()) < 1e-12
+
+
+def solved_both_ways(run, monkeypatch):
+    """By GMRES, with no sparse factors allowed, and then with those alone."""
+    monkeypatch.setattr(krylov, "_FEWEST_NODES", {2: 0, 3: 0})
+    with monkeypatch.context() as patch:
+        patch.setattr(linear, "solver", None)
+        iterative = run()
+    monkeypatch.setattr(krylov, "suits", lambda pattern: False)
+    return iterative, run()
+
+
+@pytest.mark.parametrize("method", ["midpoint", "gl6"])
+@pytest.mark.parametrize("name", ["2-D", "3-D", "potential", "system"])
+def test_krylov_agrees_with_sparse_factors(name, method, monkeypatch):
+    space = (x, y, z) if name == "3-D" else (x, y)
+    grid = Grid(**{s.name: Periodic(0, 2 * TURN, n) for s, n in zip(space, (16, 11, 6), strict=False)})
+    scheme = {"potential": lambda: conslaw.load("pkp/mc1"), "system": plane_waves}.get(
+        name, lambda: zakharov_kuznetsov(*space)
+    )()
+    data = dict.fromkeys(scheme.fields, lambda *mesh: 0.5 * np.sin(sum(mesh) / 2) + 0.2 * np.cos(mesh[0]))
+    first, second = solved_both_ways(lambda: scheme.solve(data, grid, (0, 1), 0.2, method=method), monkeypatch)
+    assert abs(first["u"] - second["u"]).max() < 1e-13
+
+
+def test_krylov_gives_way_to_sparse_factors(monkeypatch):
+    grid = Grid(x=Periodic(0, TURN, 16), y=Periodic(0, TURN, 8))
+
+    def run():
+        return zakharov_kuznetsov(x, y).solve({"u": lambda x, y: np.sin(x + y)}, grid, (0, 1), 0.2)["u"]
+
+    expected = run()
+    for name, value in {"_FEWEST_NODES": {2: 0}, "_RESTART": 1, "_MOST_RESTARTS": 1}.items():
+        monkeypatch.setattr(krylov, name, value)
+    assert np.array_equal(run(), expected)
 
 
 def test_data_that_miss_a_hidden_constraint_are_warned_of():
