@@ -22,16 +22,30 @@ _NOTICEABLE = 1e-6
 
 
 def unmet_constraints(assembly: Assembly, domain: Domain, state: Array, time: float) -> Iterator[str]:
-    """An equation in u_xt, summed along a periodic x, is a condition on the state that no step can repair."""
-    manifest = assembly.setting.manifest
-    residual = assembly.run("residual", len(state), np.array([state, np.zeros_like(state)]), time)
-    for equation, axis in manifest.hidden_constraints:
-        values = residual[equation][domain.positions(domain.unknown, domain.shifts[equation])]
-        if domain.periodic[axis] and (excess := abs(values.mean(axis)).max()) > _NOTICEABLE * abs(values).max():
+    """Conditions on the state that no step can repair.
+
+    One is an equation with no time derivative. Another is an equation in u_xt, summed along a periodic x.
+    """
+    manifest, slots = assembly.setting.manifest, np.array([state, np.zeros_like(state)])
+    laid_out = assembly.run("residual", len(state), slots, time)
+    residuals = [laid_out[row][domain.positions(domain.unknown, shift)] for row, shift in enumerate(domain.shifts)]
+    consequence = "and that part of the solution will flicker from step to step"
+    for row, axis in manifest.hidden_constraints:
+        if (
+            domain.periodic[axis]
+            and (excess := abs(residuals[row].mean(axis)).max()) > _NOTICEABLE * abs(residuals[row]).max()
+        ):
             yield (
-                f"Averaged along {manifest.space[axis]}, equation {equation + 1} has no time derivative, so it is a "
-                f"condition on the data. They miss it by {excess:.1e}, and that part will flicker from step to step."
+                f"Averaged along {manifest.space[axis]}, equation {row + 1} has no time derivative, so it is a "
+                f"condition on the data. They miss it by {excess:.1e}, {consequence}."
             )
+    terms = abs(assembly.jacobian(slots, time, (1, 0))).max(axis=1) * [
+        abs(state[e.field]).max() for e in assembly.entries
+    ]
+    for row in manifest.algebraic_equations:
+        size = sum(term for term, entry in zip(terms, assembly.entries, strict=True) if entry.equation == row)
+        if (excess := abs(residuals[row]).max()) > _NOTICEABLE * size:
+            yield f"Equation {row + 1} has no time derivative. The initial data miss it by {excess:.1e}, {consequence}."
 
 
 class AlgebraicFields:

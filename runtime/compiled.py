@@ -9,13 +9,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from conslaw.runtime import inputs
+from conslaw.runtime import doubts, inputs
 from conslaw.runtime.errors import ConslawWarning
 from conslaw.runtime.formulas import Formulas
-from conslaw.runtime.frozen import avf4_amplifies
 from conslaw.runtime.grid import Grid
 from conslaw.runtime.manifest import Manifest
-from conslaw.runtime.methods import METHODS, Family
 from conslaw.runtime.run import Run
 from conslaw.runtime.schedule import schedule
 from conslaw.runtime.setting import Setting
@@ -92,8 +90,7 @@ class CompiledScheme:
         levels = inputs.starting_levels(manifest, grid, initial, second_level)
         chosen = inputs.chosen_method(manifest, method, bool(check_local))
         setting = Setting(manifest, self._addresses, grid, values, chosen, steps.dt, data)
-        if chosen and METHODS[chosen].family is Family.AVF4 and avf4_amplifies(setting, levels[0], steps.start):
-            message = f"avf4 is unstable on {self.name} at this dt: it amplifies waves that should decay. Use hbvm4."
+        for message in doubts.before_run(setting, levels, steps.start, float(dt)):
             warnings.warn(message, ConslawWarning, stacklevel=2)
         run = Run(setting, levels, steps, self._formulas() if check_local or data else None, bool(check_local))
         del levels  # the run has its own copy, and long grids are short of memory

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from conslaw.runtime.layout import Array
-from conslaw.runtime.manifest import LANES
+from conslaw.runtime.manifest import LANES, Manifest
 from conslaw.runtime.native.core import evaluate
 from conslaw.runtime.setting import Setting
 
@@ -69,21 +69,30 @@ def equation_shifts(setting: Setting, state: Array, time: float) -> list[list[in
     the step's matrix exponentially ill-conditioned, so the choice is made from its frozen entries. Those are
     taken for a step of the scheme's own time scale, so that runs with different steps solve one system.
     """
-    manifest, by_axis = setting.manifest, []
+    by_axis = []
     stiffness, mass = of_the_mean(setting, state, time)
     with np.errstate(all="ignore"):
         matrix = mass + stiffness * math.copysign(2 * abs(mass).sum() / (abs(stiffness).sum() or 1), setting.dt)
     for axis, wraps in enumerate(setting.grid._periodic):
-        options = []
-        for equation in range(len(manifest.fields)):
-            own = [entry for entry in manifest.entries if entry.equation == equation]
-            offsets = [entry.offset[axis] for entry in [entry for entry in own if entry.in_mass] or own] or [0]
-            centre = (min(offsets) + max(offsets)) / 2
-            options.append(sorted({-math.floor(centre), -math.ceil(centre)}, key=abs))
-        candidates = list(itertools.islice(itertools.product(*options), _MOST_CANDIDATES))
+        candidates = _centring_shifts(setting.manifest, axis)
         is_open = len(candidates) > 1 and not wraps and np.isfinite(matrix).all()
         by_axis.append(_best_posed(setting, matrix, axis, candidates) if is_open else candidates[0])
     return [list(shifts) for shifts in zip(*by_axis, strict=True)]
+
+
+def has_choice_of_cell(setting: Setting) -> bool:
+    bounded = (axis for axis, wraps in enumerate(setting.grid._periodic) if not wraps)
+    return any(len(_centring_shifts(setting.manifest, axis)) > 1 for axis in bounded)
+
+
+def _centring_shifts(manifest: Manifest, axis: int) -> list[tuple[int, ...]]:
+    options = []
+    for equation in range(len(manifest.fields)):
+        own = [entry for entry in manifest.entries if entry.equation == equation]
+        offsets = [entry.offset[axis] for entry in [entry for entry in own if entry.in_mass] or own] or [0]
+        centre = (min(offsets) + max(offsets)) / 2
+        options.append(sorted({-math.floor(centre), -math.ceil(centre)}, key=abs))
+    return list(itertools.islice(itertools.product(*options), _MOST_CANDIDATES))
 
 
 def _best_posed(setting: Setting, matrix: Array, axis: int, candidates: list[tuple[int, ...]]) -> tuple[int, ...]:

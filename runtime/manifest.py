@@ -64,6 +64,12 @@ class Manifest:
     uses_coordinates: bool
     uses_time: bool
 
+    @property
+    def algebraic_equations(self) -> list[int]:
+        """Those of a semidiscrete scheme that hold no time derivative."""
+        evolving = {entry.equation for entry in self.entries if entry.in_mass}
+        return [row for row in range(len(self.fields)) if row not in evolving and self.method]
+
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=1)
 

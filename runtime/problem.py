@@ -46,6 +46,7 @@ class Problem:
             arguments.setdefault("boundary", {field: data[field] for field in scheme.fields if field in data})
         if scheme._manifest.levels > 1 and self.exact and "second_level" not in arguments:
             steps = schedule(arguments["t_span"], arguments["dt"], None)
+            arguments["dt"] = abs(steps.dt)
             later = (self._exact_at(steps.start + k * steps.dt) for k in range(1, scheme._manifest.levels))
             arguments["second_level"] = [{f: level[f] for f in scheme.fields if f in level} for level in later]
         return scheme.solve(**arguments)

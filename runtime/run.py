@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import math
 import time
 import warnings
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from conslaw.runtime import doubts
 from conslaw.runtime.direct import StepFailed
 from conslaw.runtime.errors import ConslawWarning, ConvergenceError, InputError
 from conslaw.runtime.formulas import Formulas
 from conslaw.runtime.layout import Array
-from conslaw.runtime.methods import METHODS, Family
 from conslaw.runtime.schedule import Schedule
 from conslaw.runtime.setting import Setting
 from conslaw.runtime.solution import LocalResiduals, Solution
@@ -23,7 +21,6 @@ from conslaw.runtime.trajectory import Trajectory
 # The compiled loop returns this often, so that Ctrl-C is heard.
 _SECONDS_PER_CHUNK = 0.05
 _NODE_STEPS_IN_FIRST_CHUNK = 50_000
-_NOTICEABLE_DRIFT = 1e-11
 
 
 class Run:
@@ -56,7 +53,7 @@ class Run:
         except StepFailed as failure:
             advice = "The solution may be blowing up; if not, take a smaller dt."
             if self._trajectory.steps == self._trajectory.given_steps:
-                advice = "Check the data, the parameters and that the equations fix every field, or take a smaller dt."
+                advice = "Check the data and the parameters, or take a smaller dt or an odd number of nodes."
             message = (
                 f"The step from t = {self._trajectory.time:.9g} (dt = {self._setting.dt:g}) failed: {failure}. "
                 f"{advice} The run so far is in `.solution`."
@@ -66,7 +63,7 @@ class Run:
             interrupt.solution = self._partial_solution()  # type: ignore[attr-defined]
             raise
         solution = self._solution()
-        for message in _doubts(self._setting, solution):
+        for message in doubts.after_run(self._setting, solution):
             warnings.warn(message, ConslawWarning, stacklevel=3)
         return solution
 
@@ -123,24 +120,3 @@ class Run:
             params=self._setting.params,
             _values=dict(zip(manifest.fields, self._states[:, :count], strict=True)),
         )
-
-
-def _doubts(setting: Setting, solution: Solution) -> Iterator[str]:
-    """What a user should know before trusting the invariants."""
-    manifest = setting.manifest
-    by_quadrature = manifest.degree is None and setting.method and METHODS[setting.method].family is not Family.GAUSS
-    for law in manifest.invariants:
-        drift = solution.drift[law.name]
-        if law.is_misnamed:
-            yield f"The scheme's law {law.name!r} is not the PDE's law of that name: its characteristic is another's."
-        if not math.isfinite(drift):
-            yield f"The density of {law.name!r} is not finite on this solution."
-        elif by_quadrature and setting.method in law.methods and not setting.boundary:
-            size = max(
-                abs(solution.invariants[law.name]).max(), setting.cell_volume * math.prod(setting.grid.shape) / 100
-            )
-            if drift > _NOTICEABLE_DRIFT * size:
-                yield (
-                    f"{law.name!r} drifted by {drift:.1e}. {setting.method} keeps it only as well as quadrature "
-                    "averages the equations over a step, which a kink or a singularity spoils. Take a smaller dt."
-                )

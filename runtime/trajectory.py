@@ -10,7 +10,7 @@ from conslaw.runtime import frozen
 from conslaw.runtime.algebraic import AlgebraicFields, unmet_constraints
 from conslaw.runtime.assembly import Assembly
 from conslaw.runtime.boundary import Boundary
-from conslaw.runtime.direct import DirectNewton
+from conslaw.runtime.direct import DirectNewton, StepFailed
 from conslaw.runtime.domain import Domain
 from conslaw.runtime.formulas import Formulas
 from conslaw.runtime.layout import Array, refresh_ghosts
@@ -22,6 +22,7 @@ from conslaw.runtime.setting import Setting
 from conslaw.runtime.tableau import tableau, time_levels
 
 _BLOCK_ROWS = 48  # the slots and values of this many rows stay in the first-level cache
+_STEPS_BETWEEN_FLOW_CHECKS = 4
 
 
 class Trajectory:
@@ -114,7 +115,7 @@ class Trajectory:
         }
 
     def unmet_constraints(self) -> list[str]:
-        if not (self.setting.manifest.hidden_constraints and any(self._domain.periodic)):
+        if not (self.setting.manifest.hidden_constraints or self.setting.manifest.algebraic_equations):
             return []
         return list(unmet_constraints(self._direct.assembly, self._domain, self._stepper.state[0], self.time))
 
@@ -147,12 +148,27 @@ class Trajectory:
         while not stepper.advance(end - self.steps):
             known = None
             if boundary:
+                self._check_flow()
                 known = (
                     boundary.positions,
                     boundary.unknowns(self._tableau, stepper.state[-1], self.time, self.setting.dt),
                 )
             self._direct.solve_step(known)
             stepper.accept()
+
+    def _check_flow(self) -> None:
+        """Which cell an even stencil drops was settled at the start. If that turns wrong, errors grow exponentially."""
+        if self.steps % _STEPS_BETWEEN_FLOW_CHECKS or not frozen.has_choice_of_cell(self.setting):
+            return
+        state = self._stepper.state[-1][:, self._direct.assembly.unknown]
+        if (
+            np.sum(frozen.equation_shifts(self.setting, state, self.time), 0).tolist()
+            != np.sum(self._domain.shifts, 0).tolist()
+        ):
+            raise StepFailed(
+                "the flow through the boundary has turned, and an equation centred between nodes takes its data from "
+                "one end only. Start a new run from here, or use a stencil with an odd number of points"
+            )
 
     @cached_property
     def _direct(self) -> DirectNewton:

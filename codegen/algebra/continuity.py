@@ -5,36 +5,31 @@ from __future__ import annotations
 import sympy as sp
 
 from conslaw.codegen.algebra.form import Form, is_jet
-from conslaw.codegen.algebra.zero import vanishes
-
-_SWITCHES = (sp.sign, sp.Heaviside, sp.core.relational.Relational)
+from conslaw.codegen.algebra.zero import vanishes, with_signs
 
 
-def is_continuous(form: Form) -> bool:
-    """True only if that is proved across every switch that a field can cross."""
+def is_continuous(form: Form, variable: sp.Symbol) -> bool:
+    """True only if that is proved across every switch that is crossed as `variable`, and so the fields, change."""
     if all(atom.is_symbol for atom in form.atoms()):
         return True
-    expr = form.as_expr()
-    if any(map(is_jet, sp.Tuple(*expr.atoms(sp.floor, sp.ceiling)).free_symbols)):
+
+    def moving(expr: sp.Basic) -> list[sp.Symbol]:
+        return sorted(
+            (s for s in expr.free_symbols if is_jet(s) or s == variable), key=lambda s: (not is_jet(s), s.name)
+        )
+
+    expr, signs = with_signs(form.as_expr())
+    if moving(sp.Tuple(*expr.atoms(sp.floor, sp.ceiling))):
         return False
-    for switch in expr.atoms(*_SWITCHES):
-        argument = switch.lhs - switch.rhs if switch.is_Relational else switch.args[0]
-        if jets := sorted(filter(is_jet, argument.free_symbols), key=str):
-            above, below = (expr.xreplace(_settings(expr, argument, side)) for side in (1, -1))
-            crossings = sp.solve(argument, jets[0]) if argument.is_polynomial(jets[0]) else None
-            if crossings is None or not all(_is_zero((above - below).xreplace({jets[0]: at})) for at in crossings):
+    for argument, sign in signs.items():
+        if crossing := moving(argument)[:1]:
+            jump = expr.xreplace({sign: sp.S.One}) - expr.xreplace({sign: -sp.S.One})
+            at_switch = sp.solve(argument, crossing[0]) if argument.is_polynomial(crossing[0]) else None
+            on_it = (jump.xreplace({crossing[0]: at}) for at in at_switch or ())
+            # Abs of anything is continuous: its jump is a multiple of its argument.
+            if not (_is_zero(jump.subs(argument, 0)) or (at_switch is not None and all(map(_is_zero, on_it)))):
                 return False
     return True
-
-
-def _settings(expr: sp.Expr, argument: sp.Expr, side: int) -> dict[sp.Basic, sp.Basic]:
-    """Every switch on a multiple of the argument, as it stands on one side."""
-    settings = {}
-    for switch in expr.atoms(*_SWITCHES):
-        own = switch.lhs - switch.rhs if switch.is_Relational else switch.args[0]
-        if (ratio := sp.cancel(own / argument)).is_number:
-            settings[switch] = switch.func(ratio * side, 0) if switch.is_Relational else switch.func(ratio * side)
-    return settings
 
 
 def _is_zero(expr: sp.Expr) -> bool:

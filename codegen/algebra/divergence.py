@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from conslaw.codegen.algebra.atoms import Jet
+import sympy as sp
+
+from conslaw.codegen.algebra.atoms import ATOMS, Jet
 from conslaw.codegen.algebra.continuity import is_continuous
 from conslaw.codegen.algebra.euler import euler
 from conslaw.codegen.algebra.form import ZERO, Form, Monomial, degree_in, is_jet, jets_of
@@ -43,8 +45,12 @@ def split(frame: Frame, form: Form) -> Split:
             if more.holds is not None or attempt == 0:
                 fluxes = tuple(a + b for a, b in zip(found.fluxes, more.fluxes, strict=True))
                 found = Split(found.density + more.density, fluxes, more.remainder, more.holds)
-    differentiated = (part for axis, part in enumerate(found.components) if axis not in frame.discrete)
-    return replace(found, holds=None) if found.holds and not all(map(is_continuous, differentiated)) else found
+    differentiated = (axis for axis in frame.axes if axis not in frame.discrete)
+    if found.holds and not all(
+        is_continuous(found.components[axis], frame.coordinate(axis)) for axis in differentiated
+    ):
+        return replace(found, holds=None)
+    return found
 
 
 def _search(frame: Frame, form: Form) -> Split:
@@ -55,9 +61,11 @@ def _search(frame: Frame, form: Form) -> Split:
         components[axis] = find(frame, form, axis, order[place + 1 :])
         form -= frame.derivative(components[axis], axis)
     if sources := form.where(lambda monomial: not jets_of(monomial)):
-        accumulated = _accumulated(frame, sources)
-        components[frame.time] += accumulated
-        form -= frame.derivative(accumulated, frame.time)
+        # A forcing that is a flux should not change what the density is.
+        for axis in (*(axis for axis in frame.space if axis not in frame.discrete), frame.time):
+            found = _accumulated(frame, sources) if axis == frame.time else _forcing_flux(frame, sources, axis)
+            components[axis] += found
+            sources, form = (each - frame.derivative(found, axis) for each in (sources, form))
     return _judged(frame, components, form)
 
 
@@ -89,21 +97,40 @@ def is_divergence(frame: Frame, form: Form) -> bool:
     if form.degree() is None:
         return bool(split(frame, form).holds)
     for axis in frame.discrete:
-        form = Form.sum(frame.shift(terms, axis, -offset) for offset, terms in _by_place(form, axis).items())
+        form = Form.sum(frame.shift(terms, axis, -offset) for offset, terms in _by_place(frame, form, axis).items())
     return all(frame.vanishes(part) for part in euler(frame, form).values())
 
 
-def _by_place(form: Form, axis: int) -> dict[int, Form]:
+def _by_place(frame: Frame, form: Form, axis: int) -> dict[int, Form]:
     def middle(monomial: Monomial) -> int:
-        offsets = [variable.index[axis] for variable in jets_of(monomial)] or [0]
+        offsets = [variable.index[axis] for variable in jets_of(monomial)] or _shifts_of_coordinate(
+            frame, monomial, axis
+        )
         return (min(offsets) + max(offsets)) // 2
 
     return form.grouped(middle)
 
 
+def _shifts_of_coordinate(frame: Frame, monomial: Monomial, axis: int) -> list[int]:
+    """The k of each f(x + k h) in a term that holds no field."""
+    position, step = frame.coordinate(axis), frame.step(axis)
+    inner = (
+        arg for atom, _ in monomial for arg in _innermost(ATOMS[atom].expr) if arg.has(position) and arg != position
+    )
+    ratios = (sp.cancel(argument.diff(step) / argument.diff(position)) for argument in inner)
+    return [int(ratio // 1) for ratio in ratios if ratio.is_Rational] or [0]
+
+
+def _innermost(expr: sp.Basic) -> Iterator[sp.Expr]:
+    if isinstance(expr, sp.Expr) and expr.is_polynomial():
+        yield expr
+    else:
+        yield from (found for argument in expr.args for found in _innermost(argument))
+
+
 def _telescoped(frame: Frame, form: Form, axis: int, later: Sequence[int]) -> Form:
     """The flux that arises when every term is moved to one place along a discrete axis."""
-    return _moved_home(frame, _by_place(form, axis), axis)
+    return _moved_home(frame, _by_place(frame, form, axis), axis)
 
 
 def _between_levels(frame: Frame, form: Form, axis: int, later: Sequence[int]) -> Form:
@@ -151,10 +178,12 @@ def _top_component(frame: Frame, top: Form, axis: int, order: int, later: Sequen
         total = _top_component(frame, lowest_order(frame, top, later), axis, order, ())
     for _ in range(_MOST_PASSES):
         rest = _terms_of_order(top - frame.derivative(total, axis), axis, order)
+        if total and frame.vanishes(rest):
+            break
         gradient = {
             variable.moved(axis, -1): part.where(lambda monomial: top_order(monomial, axis) < order)
             for variable, part in euler(frame, rest, later).items()
-            if variable.index[axis] == order
+            if variable.index[axis] == order and not (total and frame.vanishes(part))
         }
         found = potential(gradient, is_unknown)
         total += found
@@ -163,12 +192,20 @@ def _top_component(frame: Frame, top: Form, axis: int, order: int, later: Sequen
     return lowest_order(frame, total, later)
 
 
+def _forcing_flux(frame: Frame, sources: Form, axis: int) -> Form:
+    """Polynomials are left to the density, since their flux would not be periodic."""
+    position = frame.coordinate(axis)
+    waves = sources.where(lambda monomial: degree_in(monomial, position.__eq__) is None)
+    flux = antiderivative(waves, position)
+    return flux if frame.derivative(flux, axis) == waves else ZERO
+
+
 def _accumulated(frame: Frame, sources: Form) -> Form:
     """The density that balances terms with no field in them, such as a forcing."""
     time = frame.coordinate(frame.time)
     if frame.time not in frame.discrete:
         return antiderivative(sources, time)
-    total = ZERO
+    total, sources = ZERO, sources.where(lambda monomial: degree_in(monomial, time.__eq__) is not None)
     for _ in range((sources.degree(lambda symbol: symbol == time) or 0) + 1):
         rest = sources - frame.derivative(total, frame.time)
         total += antiderivative(rest, time)

@@ -14,8 +14,10 @@ import sympy as sp
 from conslaw.codegen.algebra.atoms import ATOMS, Jet, jet_rank
 from conslaw.codegen.algebra.form import ZERO, Form, Monomial, degree_in, jets_of
 from conslaw.codegen.algebra.frame import Frame
+from conslaw.codegen.watchdog import OutOfTime, watched
 
 _MOST_ROUNDS = 32
+_MOST_SECONDS = 30
 
 
 def top_order(monomial: Monomial, axis: int) -> int:
@@ -30,7 +32,9 @@ def antiderivative(form: Form, symbol: sp.Symbol) -> Form:
             parts.append(coefficient * Form.atom(symbol, power) * (1 / Fraction(power)))
         else:
             hard.append(coefficient * Form.collect([(monomial, sp.QQ(1))]))
-    # Terms may have a closed form only together, as u*exp(u**2) beside its derivative shows.
+    if not hard:
+        return Form.sum(parts)
+    # Terms may have a closed form only together, as exp(u²) and 2u² exp(u²) do.
     together = _closed_form(Form.sum(hard).as_expr(), symbol)
     return Form.sum([*parts, together] if together else parts + [_closed_form(t.as_expr(), symbol) for t in hard])
 
@@ -40,7 +44,12 @@ def _closed_form(expr: sp.Expr, symbol: sp.Symbol) -> Form:
     # Signs are constant where they are differentiable; a jump that this leaves is caught below.
     expr = expr.replace(sp.Abs, lambda argument: sp.sign(argument) * argument)
     signs = {s: sp.Dummy(real=True) for s in expr.atoms(sp.sign) if s.args[0] == symbol}
-    integral = sp.integrate(expr.xreplace(signs), symbol, conds="none", meijerg=False)
+    try:
+        integral = watched(
+            lambda: sp.integrate(expr.xreplace(signs), symbol, conds="none", meijerg=False), _MOST_SECONDS
+        )
+    except OutOfTime:  # sympy can search for ever; giving up leaves the law undecided
+        return ZERO
     if integral.has(sp.Integral, sp.RootSum, sp.I, sp.nan, sp.zoo):
         return ZERO
     if signs and (at_zero := integral.subs(symbol, 0)).is_finite:

@@ -14,7 +14,7 @@ from conslaw.codegen.algebra.form import Exponent, Form
 
 _DIGITS = 60
 _SAMPLES = 12
-_MOST_SWITCHES = 8
+_MOST_SWITCHES = 5
 _MOST_OPERATIONS_TO_SIMPLIFY = 600
 
 
@@ -84,25 +84,53 @@ def _has_counterexample(form: Form) -> bool:
             size = sp.Float(sp.Rational(generator.randint(100, 999) * reach, 1009), _DIGITS)
             point[symbol] = size if symbol.is_nonnegative else size * generator.choice(signs)
         try:
-            values = [term.xreplace(point).evalf(_DIGITS) for term in terms]
+            # Factor by factor, since two roots that are outside their domain have a real product.
+            factors = [[f.xreplace(point).evalf(_DIGITS) for f in sp.Mul.make_args(term)] for term in terms]
         except (TypeError, ValueError):  # a comparison of complex numbers: the point is outside the domain
             continue
-        real = all(value.is_Number and value.is_finite for value in values)
+        real = all(factor.is_Number and factor.is_finite for term in factors for factor in term)
+        values = [sp.Mul(*term) for term in factors]
         if real and abs(sum(values)) > sum(map(abs, values)) * sp.Float(10) ** (-_DIGITS // 2):
             return True
     return False
 
 
 def _cases(expr: sp.Expr) -> list[sp.Expr]:
-    """The expression for each way that its switches could be set; none if there are too many."""
-    expr = expr.replace(lambda e: isinstance(e, sp.Max | sp.Min), lambda e: e.rewrite(sp.Abs))
-    expr = expr.replace(sp.Heaviside, lambda argument, *_: (1 + sp.sign(argument)) / 2)
-    expr = expr.replace(sp.Abs, lambda argument: sp.sign(argument) * argument)
-    switches = sorted(expr.atoms(sp.sign, sp.core.relational.Relational), key=sp.default_sort_key)
-    if len(switches) > _MOST_SWITCHES:
+    """The expression on each side of its switches and on them, where data can rest; none if there are too many."""
+    expr, signs = with_signs(expr)
+    if len(signs) > _MOST_SWITCHES:
         return []
-    settings = [(sp.S.One, -sp.S.One) if isinstance(s, sp.sign) else (sp.true, sp.false) for s in switches]
-    return [expr.xreplace(dict(zip(switches, setting, strict=True))) for setting in itertools.product(*settings)]
+    cases = []
+    for setting in itertools.product((1, -1, 0), repeat=len(signs)):
+        case = expr.xreplace(dict(zip(signs.values(), map(sp.Integer, setting), strict=True)))
+        level = [argument for argument, side in zip(signs, setting, strict=True) if side == 0]
+        while level:
+            argument = sp.expand(level.pop())
+            if linear := [s for s in sorted(argument.free_symbols, key=str) if argument.diff(s).is_Rational]:
+                on_switch = {linear[0]: linear[0] - argument / argument.diff(linear[0])}
+                case, level = case.xreplace(on_switch), [other.xreplace(on_switch) for other in level]
+        if not case.has(sp.nan, sp.zoo):  # else the expression has no value there
+            cases.append(case)
+    return cases
+
+
+def with_signs(expr: sp.Expr) -> tuple[sp.Expr, dict[sp.Expr, sp.Symbol]]:
+    """Every kind of switch in terms of signs, which are symbols; and those symbols by their argument."""
+    signs: dict[sp.Expr, sp.Symbol] = {}
+
+    def sign(argument: sp.Expr) -> sp.Expr:
+        argument = sp.expand(argument).as_content_primitive()[1]
+        if argument.could_extract_minus_sign():
+            return -sign(-argument)
+        return signs.setdefault(argument, sp.Dummy(real=True))
+
+    def step(argument: sp.Expr, at_zero: sp.Expr = sp.S.Half) -> sp.Expr:
+        return (1 + sign(argument)) / 2 + (at_zero - sp.S.Half) * (1 - sign(argument) ** 2)
+
+    expr = expr.replace(lambda e: isinstance(e, sp.Max | sp.Min), lambda e: e.rewrite(sp.Abs))
+    expr = expr.replace(lambda e: e.is_Relational, lambda e: e.func(sign(e.lhs - e.rhs), 0))
+    expr = expr.replace(sp.Heaviside, step).replace(sp.sign, sign)
+    return expr.replace(sp.Abs, lambda argument: sign(argument) * argument), signs
 
 
 def _simplifies_to_zero(expr: sp.Expr) -> bool:

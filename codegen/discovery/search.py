@@ -13,9 +13,9 @@ from conslaw.codegen.discovery.request import Request, request
 from conslaw.codegen.discovery.solving.branch import Branch
 from conslaw.codegen.discovery.solving.solver import Progress, solve
 from conslaw.codegen.discovery.space import Space
-from conslaw.codegen.discovery.watchdog import OutOfTime, watched
 from conslaw.codegen.model.pde import PDE
 from conslaw.codegen.model.scheme import Scheme
+from conslaw.codegen.watchdog import OutOfTime, watched
 from conslaw.runtime.errors import DiscoveryTimeout, InputError
 from conslaw.runtime.grid import real_number
 

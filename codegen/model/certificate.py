@@ -87,7 +87,7 @@ class LawProof:
     def __repr__(self) -> str:
         if not self.holds:
             verdict = "false" if self.holds is False else "undecided"
-            return f"{verdict}; the remainder is {reading.abridged(self.remainder)}"
+            return f"{verdict}; {reading.shortfall(self.remainder)}"
         kept = (
             f"; kept by {', '.join(self.methods) or 'no method'}"
             if self._frame.time not in self._frame.discrete

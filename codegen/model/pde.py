@@ -96,7 +96,7 @@ class PDE:
 
         limits = {"order": order, "degree": degree, "explicit": explicit, "time_derivatives": time_derivatives}
         found = characteristics(self._frame, self._forms, *(reading.whole(v, k, least=0) for k, v in limits.items()))
-        return [self._law(q, self._proved("found", q)) for q in found]
+        return [self._law(q, result) for q in found if (result := self._split(q)).holds]
 
     def __repr__(self) -> str:
         equations = ", ".join(f"{equation} = 0" for equation in self.equations)
@@ -127,8 +127,7 @@ class PDE:
             verdict = "is not" if result.holds is False else "could not be proved to be"
             raise NotConserved(
                 f"{reading.as_given(characteristic)} {verdict} the characteristic of a conservation law "
-                f"({name!r}). Times the equations it leaves {reading.abridged(self._frame.write(result.remainder))} "
-                "beside a divergence."
+                f"({name!r}): {reading.shortfall(self._frame.write(result.remainder))}."
             )
         return result
 

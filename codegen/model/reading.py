@@ -74,6 +74,13 @@ def axes_named(given: Any, variables: Sequence[sp.Symbol]) -> tuple[int, ...]:
     return tuple(dict.fromkeys(map(names.index, chosen)))
 
 
+def shortfall(remainder: sp.Expr) -> str:
+    """Why a law is not proved."""
+    if remainder == 0:
+        return "its density or flux may jump, and a jump is a source"
+    return f"the characteristic times the equations leaves {abridged(remainder)} beside a divergence"
+
+
 def abridged(expr: object, length: int = 300) -> str:
     text = str(expr)
     return text if len(text) <= length else text[:length] + " ..."

@@ -15,7 +15,7 @@ from conslaw.codegen.ir.nodes import walk
 from conslaw.codegen.model import notation
 from conslaw.codegen.model.certificate import Certificate
 from conslaw.codegen.model.integrators import has_constant_mass
-from conslaw.codegen.model.reading import abridged
+from conslaw.codegen.model.reading import abridged, shortfall
 from conslaw.codegen.model.scheme import Scheme
 from conslaw.codegen.model.slots import Slots
 from conslaw.runtime.errors import InputError, NotConserved
@@ -28,8 +28,8 @@ def require_proof(scheme: Scheme) -> None:
         if not proof.holds:
             verdict = "does not keep" if proof.holds is False else "could not be proved to keep"
             raise NotConserved(
-                f"The scheme {verdict} the law {name!r}: the characteristic times the equations leaves "
-                f"{abridged(proof.remainder)} beside a divergence. Correct the scheme, or drop the law from `laws`."
+                f"The scheme {verdict} the law {name!r}: {shortfall(proof.remainder)}. "
+                "Correct the scheme, or drop the law from `laws`."
             )
     if certificate.order == 0:
         free = {s.name for error in certificate.truncation_error for s in error.free_symbols if s in scheme.parameters}

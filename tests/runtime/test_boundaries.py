@@ -50,6 +50,15 @@ def test_a_box_scheme_takes_its_data_from_the_inflow_wherever_it_is_written(spee
     assert fitted_order([2, 1], list(map(problem.error, runs))) == pytest.approx(2, abs=0.1)
 
 
+def test_a_flow_that_turns_stops_a_box_scheme():
+    box = Scheme(PDE(u.diff(t) + sp.cos(t) * u.diff(x), time=t), m.mu(U[0].diff(t)) + sp.cos(t) * m.D(U[0])).compile()
+    problem = conslaw.Problem(grid=GRID, t_span=(0, 3), dt=0.01, exact={"u": lambda x, t: np.sin(x - np.sin(t))})
+    with pytest.raises(conslaw.ConvergenceError, match="flow through the boundary has turned") as caught:
+        problem.solve(box)
+    assert caught.value.solution.t[-1] == pytest.approx(np.pi / 2, abs=0.05)
+    assert problem.error(caught.value.solution) < 0.01
+
+
 def test_an_error_in_the_data_passes_through_unchanged():
     def fails(x, t):
         if t > 1:

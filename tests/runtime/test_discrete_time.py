@@ -55,6 +55,11 @@ def test_an_explicit_scheme_equals_its_recurrence_and_keeps_its_energy():
     assert solution.stats["steps"] == 40
 
 
+def test_a_step_that_moves_the_second_level_is_warned_of():
+    with pytest.warns(conslaw.ConslawWarning, match="does not divide the span.*t = 0.0476"):
+        leapfrog.compile().solve(waves(0), RING, (0, 1), 0.049, second_level=waves(0.049))
+
+
 def test_explicit_time_and_four_levels():
     """Third-order backward differences for u_t = cos t − u, with the bare t at the newest level."""
     pde = PDE(u.diff(t) + u - sp.cos(t), time=t)

@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 
 from conslaw import PDE, DiscoveryTimeout, InputError, Scheme, discover
-from conslaw.codegen.discovery import watchdog
+from conslaw.codegen import watchdog
 from conslaw.specs.boussinesq import boussinesq
 
 from support.equations import U, assert_proved, kdv, line, m, pkp, t, u, v, w, x, y, z

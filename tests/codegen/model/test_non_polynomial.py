@@ -105,6 +105,52 @@ def test_a_density_that_jumps_is_never_proved(jump):
     assert not Scheme(pde, [P[0].diff(t), Q[0].diff(t) - 1], laws={"law": (jump, 0)}).verify().laws["law"].holds
 
 
+@pytest.mark.parametrize("term", [sp.sign(Q[0]) ** 2 * D(P[-1]), sp.Heaviside(P[0]) ** 2 - sp.Heaviside(P[0])])
+def test_a_law_must_hold_where_data_rest_on_a_switch(term):
+    pde = PDE([u.diff(t), v.diff(t)], time=t)
+    assert not Scheme(pde, [P[0].diff(t) + term, Q[0].diff(t)], laws={"mass": (1, 0)}).verify().laws["mass"].holds
+
+
+def test_a_coefficient_that_jumps_is_a_source():
+    equation = u.diff(t) + (2 + sp.sign(x)) * u.diff(x)
+    with pytest.raises(NotConserved, match="may jump"):
+        PDE(equation, time=t, laws={"mass": 1})
+    assert PDE(equation, time=t).find_laws(0, 1) == []
+    scheme = Scheme(PDE(u.diff(t), time=t), sp.Piecewise((2, t > 1), (1, True)) * U[0].diff(t), laws={"mass": 1})
+    assert not scheme.verify().laws["mass"].holds
+
+
+@pytest.mark.parametrize("flux", [u ** sp.Symbol("k"), sp.Max(u, 0) ** 2, sp.Abs(u) * u, u + sp.sin(x - t)])
+def test_fluxes_are_recognised(flux):
+    law = PDE(u.diff(t) + sp.Derivative(flux, x), time=t, laws={"mass": 1}).laws["mass"]
+    assert law.density == u
+    assert (law.fluxes[0] - flux).subs(u, sp.Rational(3, 2)).subs("k", 3).simplify() == 0
+
+
+def test_a_forcing_that_is_a_flux_stays_one():
+    pde = PDE(u.diff(t) + (u + sp.sin(x - t)).diff(x), time=t, laws={"mass": 1})
+    scheme = Scheme(pde, U[0].diff(t) + Dc(U[0] + sp.sin(x - t)), laws={"mass": 1})
+    assert scheme.verify().laws["mass"].density == U[0]
+    assert scheme.compile().solve({"u": 1}, RING, (0, 1), 0.1, check_local=True).local_residual["mass"] < 1e-13
+    with pytest.warns(ConslawWarning, match="not periodic"):
+        scheme.compile().solve({"u": 1}, line(20, 0, 1), (0, 1), 0.1)
+
+
+def test_a_law_is_not_refuted_outside_its_domain():
+    equation = U[0].diff(t) + (sp.sqrt(U[0] * U[1]) - sp.sqrt(U[0]) * sp.sqrt(U[-1])) / m.h
+    assert (
+        Scheme(PDE(u.diff(t) + u.diff(x), time=t), equation, laws={"mass": 1}).verify().laws["mass"].holds is not False
+    )
+
+
+def test_data_that_miss_an_algebraic_equation_are_warned_of():
+    pde = PDE([u.diff(t) + v.diff(t) + 2 * u.diff(x), u - v], time=t)
+    scheme = Scheme(pde, [(P[0] + Q[0]).diff(t) + 2 * Dc(P[0]), P[0] - Q[0]]).compile()
+    assert np.ptp(scheme.solve({"u": np.sin, "v": np.sin}, RING, (0, 1), 0.1)["v"][-1]) > 1.9
+    with pytest.warns(ConslawWarning, match="Equation 2 has no time derivative"):
+        scheme.solve({"u": np.sin, "v": 0}, RING, (0, 1), 0.1)
+
+
 def test_what_cannot_be_decided_is_said_so(monkeypatch):
     disguised = sp.sin(2 * U[0]) - 2 * sp.sin(U[0]) * sp.cos(U[0]) + sp.tan(U[0]) * sp.cos(U[0]) - sp.sin(U[0])
     pde = PDE(u.diff(t) + u.diff(x), time=t)

@@ -1,4 +1,4 @@
-"""Report on a long search, and stop it at its time limit."""
+"""Report on a long calculation, and stop it at its time limit."""
 
 from __future__ import annotations
 
@@ -19,14 +19,14 @@ class OutOfTime(BaseException):
     """Not an Exception, so that no library swallows it."""
 
 
-def watched(work: Callable[[], Result], limit: float, status: Callable[[], str]) -> Result:
+def watched(work: Callable[[], Result], limit: float, status: Callable[[], str] | None = None) -> Result:
     """Much of the time goes inside sympy, which checks no clock, so another thread raises `OutOfTime` in this one."""
     worker, began = ctypes.c_ulong(threading.get_ident()), time.monotonic()
     finished, turn = threading.Event(), threading.Lock()
 
     def watch() -> None:
         report = _FIRST_REPORT
-        while report < limit and not finished.wait(began + report - time.monotonic()):
+        while status and report < limit and not finished.wait(began + report - time.monotonic()):
             print(f"conslaw: {report:.0f} s: {status()}", file=sys.stderr, flush=True)
             report += _BETWEEN_REPORTS
         pause = min(began + limit - time.monotonic(), threading.TIMEOUT_MAX)
