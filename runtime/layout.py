@@ -115,4 +115,5 @@ lane_layout = lru_cache(maxsize=16)(LaneLayout)  # on a short run, making one is
 
 
 def refresh_ghosts(layout: Layout, laid_out: Array) -> None:
-    laid_out[..., layout.ghosts] = laid_out[..., layout.ghost_sources]
+    for array in laid_out.reshape(-1, layout.size):  # several times quicker than indexing the last axis
+        array[layout.ghosts] = array[layout.ghost_sources]

@@ -6,6 +6,7 @@ gives a response that dies away on both sides, and the distance that takes is th
 
 from __future__ import annotations
 
+import math
 import sys
 from dataclasses import dataclass
 
@@ -56,12 +57,14 @@ def plan_lanes(setting: Setting, tableau: Tableau, state: Array, time: float) ->
     """None if no alignment is stable, or if the overlap would cost more than pivoting does."""
     manifest, nodes = setting.manifest, state.shape[-1]
     frozen = along_a_line(setting, state, time)
-    sizes = abs(frozen).max(axis=2)
-    if not np.isfinite(sizes.sum()):
+    stiffness, mass = abs(frozen).max(axis=2).tolist()  # by entry; lists are quicker than arrays this short
+    if not math.isfinite(sum(stiffness) + sum(mass)):
         return None
     # A parameter that is set to zero often narrows the band.
-    is_zero = ((sizes[0] + sizes[1] == 0) & (not manifest.uses_time)).tolist()
-    entries = tuple(None if zero and e.uniform else e for e, zero in zip(manifest.entries, is_zero, strict=True))
+    entries = tuple(
+        entry if a or b or manifest.uses_time or not entry.uniform else None
+        for entry, a, b in zip(manifest.entries, stiffness, mass, strict=True)
+    )
     candidates, choices = alignments(entries, len(manifest.fields)), []
     for block in tableau.blocks:
         weights = [[weight.real for weight in block.weights], [weight.imag for weight in block.weights]]
@@ -77,9 +80,11 @@ def plan_lanes(setting: Setting, tableau: Tableau, state: Array, time: float) ->
     tile_rows = max(_TILE_BYTES // row_bytes, _LEAST_TILE_OVER_MARGIN * margin)
     tiles = rows // tile_rows if rows >= 3 * tile_rows else 1
     # Round-off in the residual grows with the matrix's entries, and long waves feel it through their sum.
-    matrix = np.dot(tableau.blocks[0].weights, frozen[..., 0])
-    in_mass = sizes[1].sum() if setting.method else abs(matrix.sum())
-    amplification = abs(matrix).sum() / max(in_mass, abs(matrix).sum() * sys.float_info.epsilon)
+    size = sum(
+        abs(weight) * sum(sizes) for weight, sizes in zip(tableau.blocks[0].weights, (stiffness, mass), strict=True)
+    )
+    in_mass = sum(mass) if setting.method else abs(setting.dt * frozen[1, :, 0].sum())
+    amplification = size / max(in_mass, size * sys.float_info.epsilon)
     return Plan(
         choices=tuple(choices),
         varies=tuple(not entry.uniform for entry in manifest.entries),

@@ -9,7 +9,7 @@ inverted. The unknowns are chosen so that Newton's matrix falls into independent
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,7 @@ class Tableau:
         return len(self.weights)
 
 
+@lru_cache(maxsize=32)  # repeated short runs would spend a tenth of their set-up here
 def tableau(method: Method, degree: int | None, dt: float) -> Tableau:
     """`degree` is that of the polynomials in the state that quadrature must integrate."""
     unit = _unit_step(method, _quadrature_nodes(method, degree))
