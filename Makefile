@@ -21,10 +21,8 @@ lint: $(VENV)/installed
 	$(BIN)/mypy -p conslaw
 
 benchmark: $(VENV)/installed
-	$(BIN)/python benchmarks/compile_time.py
-	$(BIN)/python benchmarks/discovery.py
-	$(BIN)/python benchmarks/planes.py
-	$(BIN)/python benchmarks/steps.py
+	$(BIN)/pip install --quiet '.[peers]'
+	$(BIN)/python benchmarks/run_all.py
 
 # A plain install, so that the tests see what users get.
 $(VENV)/installed: $(SOURCES)

@@ -20,11 +20,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from rich.console import Console
+from rich.table import Table
+
 from peers import are_installed, search
 from peers.measurement import Measurement, measure
 from peers.methods import ERRORS, ETDRK4, MC6, METHODS, Method
-from rich.console import Console
-from rich.table import Table
 
 TARGET = 2  # times as fast as etdrk4, at the smaller error on the short domain
 STRETCH = 32

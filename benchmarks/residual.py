@@ -19,10 +19,11 @@ from functools import partial
 from importlib import import_module
 
 import numpy as np
-from peers import are_installed, residual_ours
-from peers.stencil import Array, Kernel
 from rich.console import Console
 from rich.table import Table
+
+from peers import are_installed, residual_ours
+from peers.stencil import Array, Kernel
 from timing import best_times
 
 SIZES = (4_001, 100_001)

@@ -8,24 +8,25 @@ from conslaw.codegen.build.artifact import Artifact
 from conslaw.codegen.emit.cython import emit
 from conslaw.codegen.emit.listing import as_text
 from conslaw.codegen.ir.pipeline import optimise
-from conslaw.codegen.model import translation
 from conslaw.codegen.model.flux_tables import flux_tables
 from conslaw.codegen.model.scheme import Scheme
+from conslaw.codegen.model.translation import Translation, identity, require_proof
 
 if TYPE_CHECKING:
     from conslaw.runtime.compiled import CompiledScheme
 
 
 def generate(scheme: Scheme, name: str) -> Artifact:
-    translation.require_proof(scheme)  # sympy → certificate
-    system = translation.lower(scheme)  # sympy → IR expressions
-    program, entries = optimise(system)  # IR expressions → loops
+    require_proof(scheme)  # sympy → certificate
+    translation = Translation(scheme)  # sympy → IR expressions
+    program, entries, fused = optimise(translation.system, translation.tableau)  # IR expressions → loops
     source = emit(program)  # loops → Cython
-    return Artifact(source, translation.describe(scheme, name, system, entries), flux_tables(scheme))
+    tables = flux_tables(scheme, translation.slots, translation.densities)
+    return Artifact(source, translation.manifest(name, entries, fused), tables)
 
 
 def listing(scheme: Scheme) -> str:
-    return as_text(optimise(translation.lower(scheme))[0])
+    return as_text(optimise(Translation(scheme).system)[0])
 
 
 def compile_scheme(scheme: Scheme) -> CompiledScheme:
@@ -33,4 +34,4 @@ def compile_scheme(scheme: Scheme) -> CompiledScheme:
     from conslaw.codegen.build import cache
 
     name = scheme.name or "scheme"
-    return cache.load(cache.artifact(translation.identity(scheme, name), lambda: generate(scheme, name)))
+    return cache.load(cache.artifact(identity(scheme, name), lambda: generate(scheme, name)))

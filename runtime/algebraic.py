@@ -6,8 +6,6 @@ data for ever, and lose order. So they are solved for at the start, and again in
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from conslaw.runtime import linear
@@ -18,35 +16,6 @@ from conslaw.runtime.layout import Array, refresh_ghosts
 from conslaw.runtime.native.core import Verdict, judge
 from conslaw.runtime.setting import Setting
 
-_NOTICEABLE = 1e-6
-
-
-def unmet_constraints(assembly: Assembly, domain: Domain, state: Array, time: float) -> Iterator[str]:
-    """Conditions on the state that no step can repair.
-
-    One is an equation with no time derivative. Another is an equation in u_xt, summed along a periodic x.
-    """
-    manifest, slots = assembly.setting.manifest, np.array([state, np.zeros_like(state)])
-    laid_out = assembly.run("residual", len(state), slots, time)
-    residuals = [laid_out[row][domain.positions(domain.unknown, shift)] for row, shift in enumerate(domain.shifts)]
-    consequence = "and that part of the solution will flicker from step to step"
-    for row, axis in manifest.hidden_constraints:
-        if (
-            domain.periodic[axis]
-            and (excess := abs(residuals[row].mean(axis)).max()) > _NOTICEABLE * abs(residuals[row]).max()
-        ):
-            yield (
-                f"Averaged along {manifest.space[axis]}, equation {row + 1} has no time derivative, so it is a "
-                f"condition on the data. They miss it by {excess:.1e}, {consequence}."
-            )
-    terms = abs(assembly.jacobian(slots, time, (1, 0))).max(axis=1) * [
-        abs(state[e.field]).max() for e in assembly.entries
-    ]
-    for row in manifest.algebraic_equations:
-        size = sum(term for term, entry in zip(terms, assembly.entries, strict=True) if entry.equation == row)
-        if (excess := abs(residuals[row]).max()) > _NOTICEABLE * size:
-            yield f"Equation {row + 1} has no time derivative. The initial data miss it by {excess:.1e}, {consequence}."
-
 
 class AlgebraicFields:
     def __init__(self, assembly: Assembly) -> None:
@@ -56,6 +25,8 @@ class AlgebraicFields:
     @staticmethod
     def of(setting: Setting, domain: Domain, coordinates: Array) -> AlgebraicFields | None:
         """None unless there are such fields, and as many equations without time derivatives that hold them."""
+        if not setting.manifest.algebraic_equations:
+            return None
         entries, every = setting.manifest.entries, set(range(len(setting.manifest.fields)))
         fields = every - {entry.field for entry in entries if entry.in_mass}
         equations = {e.equation for e in entries if e.field in fields} - {e.equation for e in entries if e.in_mass}

@@ -31,10 +31,10 @@ class Alignment:
 
 
 @lru_cache(maxsize=256)
-def alignments(entries: tuple[Entry | None, ...], fields: int) -> tuple[Alignment, ...]:
+def alignments(entries: tuple[Entry | None, ...], fields: int, shifts: tuple[int, ...] | None) -> tuple[Alignment, ...]:
     """Narrow bands first and, among equals, those whose pivots lie nearest the mass operator's centre.
 
-    An entry that is None is zero in this run.
+    An entry that is None is zero in this run. On a bounded axis the `shifts` are given, and only the order is free.
     """
     rows = [[entry for entry in entries if entry and entry.equation == equation] for equation in range(fields)]
     if not all(rows):
@@ -57,6 +57,9 @@ def alignments(entries: tuple[Entry | None, ...], fields: int) -> tuple[Alignmen
     considered = sorted(itertools.islice(_distinct(spans, fields), _MOST_CONSIDERED), key=merit)
     # With small steps the mass operator dominates, so pivots on it are the surest, however wide the band.
     surest = sorted(itertools.islice(_distinct(masses, fields), _MOST_CONSIDERED), key=lambda pivots: merit(pivots)[1:])
+    if shifts is not None:
+        spans = [[field - fields * shift for field in range(fields)] for shift in shifts]
+        considered, surest = sorted(itertools.islice(_distinct(spans, fields), _MOST_CONSIDERED), key=merit), []
     chosen = dict.fromkeys([*considered[:_MOST_CANDIDATES], *surest[: _MOST_CANDIDATES // 4]])
     return tuple(
         _alignment(entries, columns, pivots) for pivots in chosen if max(_bandwidths(columns, pivots)) <= WIDEST_BAND

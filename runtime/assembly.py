@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from conslaw.runtime.domain import Domain
-from conslaw.runtime.layout import Array
+from conslaw.runtime.layout import Array, Indices, refresh_ghosts
 from conslaw.runtime.linear import Pattern, Values
 from conslaw.runtime.manifest import LANES
 from conslaw.runtime.native.core import evaluate
@@ -25,7 +27,7 @@ class Assembly:
     def __init__(
         self, setting: Setting, domain: Domain, coordinates: Array, equations: Sequence[int], fields: Sequence[int]
     ) -> None:
-        self.setting, self.layout, self.coordinates = setting, domain.layout, coordinates
+        self.setting, self.domain, self.layout, self.coordinates = setting, domain, domain.layout, coordinates
         self.fields = list(fields)
         every = setting.manifest.entries
         self.numbers = [k for k, entry in enumerate(every) if entry.equation in equations and entry.field in fields]
@@ -33,28 +35,33 @@ class Assembly:
         self.equations = self._matched(equations)
         self.unknown = domain.positions(domain.unknown).ravel()
         self._imposed = np.array([domain.positions(domain.unknown, shift).ravel() for shift in domain.shifts])
-        self._is_periodic = all(domain.periodic)
-
-        node = np.arange(len(self.unknown))
-        node_at = np.full(self.layout.size, -1)
-        node_at[self.unknown] = node
-        offsets = [np.add(domain.shifts[entry.equation], entry.offset).tolist() for entry in self.entries]
-        self._neighbours = np.array([node_at[domain.positions(domain.unknown, offset).ravel()] for offset in offsets])
-        self._inside = self._neighbours >= 0
+        self._is_periodic = all(domain.grid._periodic)
         self.stencil = [
-            (self.equations.index(entry.equation), self.fields.index(entry.field), offset)
-            for entry, offset in zip(self.entries, offsets, strict=True)
+            (self.equations.index(e.equation), self.fields.index(e.field), np.add(domain.shifts[e.equation], e.offset))
+            for e in self.entries
         ]
-        rows = np.array([node * len(fields) + self.equations.index(entry.equation) for entry in self.entries])
-        columns = self._neighbours * len(fields) + [[self.fields.index(entry.field)] for entry in self.entries]
-        reach = np.abs(offsets).max(axis=0).tolist()
-        self.pattern = Pattern(
-            rows[self._inside],
-            columns[self._inside],
-            list(map(len, domain.unknown)),
-            domain.periodic,
-            reach,
-            len(fields),
+
+    @cached_property
+    def _neighbours(self) -> Indices:
+        """[entry, node]: the node whose unknown it multiplies, or −1."""
+        node_at, domain = np.full(self.layout.size, -1), self.domain
+        node_at[self.unknown] = np.arange(len(self.unknown))
+        return np.array([node_at[domain.positions(domain.unknown, k.tolist()).ravel()] for _, _, k in self.stencil])
+
+    @cached_property
+    def _inside(self) -> NDArray[np.bool_]:
+        return self._neighbours >= 0
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        count, (rows, columns, offsets) = len(self.fields), map(np.array, zip(*self.stencil, strict=True))
+        return Pattern(
+            (np.arange(len(self.unknown)) * count + rows[:, None])[self._inside],
+            (self._neighbours * count + columns[:, None])[self._inside],
+            list(map(len, self.domain.unknown)),
+            self.domain.grid._periodic,
+            abs(offsets).max(axis=0).tolist(),
+            count,
         )
 
     def _matched(self, equations: Sequence[int]) -> list[int]:
@@ -82,7 +89,7 @@ class Assembly:
 
     def vector(self, residual: Array) -> Array:
         """From a laid-out residual, [stage, equation, position]."""
-        return np.stack([residual[:, equation, self._imposed[equation]].T for equation in self.equations], axis=-1)
+        return np.stack([residual[:, row].take(self._imposed[row], axis=1).T for row in self.equations], axis=-1)
 
     def run(self, kernel: str, count: int, slots: Array, time: float, weights: Sequence[float] = (0, 0)) -> Array:
         """A kernel's outputs, laid out."""
@@ -105,6 +112,32 @@ class Assembly:
                 for k, e in zip(self.numbers, self.entries, strict=True)
             ]
         )
+
+    def product(self, slots: Array, time: float, weights: Weights) -> Callable[[Values], Values]:
+        """The same matrix, as a function of a vector [node, field]. It takes every field to be unknown."""
+        layout, setting, count = self.layout, self.setting, len(self.fields)
+        changes, images = np.zeros((2, count, layout.size)), np.empty((1, count, layout.size))
+        base = slots[: setting.manifest.levels + 1].reshape(-1, layout.size)
+        inputs, outputs = [*self.coordinates, *base, *changes[0], *changes[1]], images[0, :, LANES * layout.first :]
+        is_complex = any(weight.imag for weight in weights)
+
+        def along(directions: Sequence[Array]) -> Array:
+            for change, direction in zip(changes, directions, strict=True):
+                for field in range(count):
+                    change[field][self.unknown] = direction[:, field]
+            refresh_ghosts(layout, changes)
+            evaluate(
+                setting.addresses["tangent"], setting.scalars(time), layout.strides, inputs, outputs, layout.first,
+                layout.rows, setting.threads,
+            )  # fmt: skip
+            return self.vector(images)[:, 0]
+
+        def multiply(vector: Values) -> Values:
+            directions = [(weight if is_complex else weight.real) * vector for weight in weights]
+            real = along([each.real for each in directions])
+            return real + 1j * along([each.imag for each in directions]) if is_complex else real
+
+        return multiply
 
     def floating(self, slots: Array, time: float) -> dict[int, int]:
         """The fields that are fixed only up to a constant, as a potential is, each with an entry to pin it by.

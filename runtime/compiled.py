@@ -79,17 +79,18 @@ class CompiledScheme:
         `initial` maps each field to an array, a number or a function of the coordinates. The states at
         `t_eval` are kept, or else the first and the last. `boundary` maps each field to a number or to a
         function of the coordinates and t. A multistep scheme takes its next state as `second_level`.
-        `check_local` measures each law at every node and step. `threads` is the most cores to use.
+        `check_local` measures each law at every node and step. `threads` is the most cores to use;
+        the result does not depend on it.
         """
         manifest = self._manifest
         grid = inputs.checked_grid(manifest, grid)
         steps = schedule(t_span, dt, t_eval)
         values = inputs.parameter_values(manifest, params)
-        inputs.check_threads(threads)
+        threads = inputs.thread_count(threads)
         data = inputs.boundary_data(manifest, grid, boundary)
         levels = inputs.starting_levels(manifest, grid, initial, second_level)
         chosen = inputs.chosen_method(manifest, method, bool(check_local))
-        setting = Setting(manifest, self._addresses, grid, values, chosen, steps.dt, data)
+        setting = Setting(manifest, self._addresses, grid, values, chosen, steps.dt, data, threads)
         for message in doubts.before_run(setting, levels, steps.start, float(dt)):
             warnings.warn(message, ConslawWarning, stacklevel=2)
         run = Run(setting, levels, steps, self._formulas() if check_local or data else None, bool(check_local))

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from conslaw.runtime import krylov, linear
-from conslaw.runtime.assembly import Assembly, pinned
-from conslaw.runtime.layout import Array, Indices
+from conslaw.runtime.assembly import Assembly, Weights, pinned
+from conslaw.runtime.layout import Array
 from conslaw.runtime.native.core import Stepper, Verdict, judge
 from conslaw.runtime.tableau import Tableau
 
@@ -19,6 +19,7 @@ HIGHEST_FLOOR = 1e-7
 _MOST_HALVINGS = 10
 _NEARLY_THERE = 1e-3
 _SLOWEST_WORTHWHILE_RATE = 0.3
+_STALE_RATE = 0.01
 _STALLS_BEFORE_NOISE = 3
 
 
@@ -39,34 +40,27 @@ class DirectNewton:
         self.steps = self.iterations = self.factorizations = 0
         self._blocks: list[linear.Factors] = []
         self._pins: dict[int, int] = {}
+        self._uses_krylov = krylov.suits(assembly.domain)
         self._fewest_iterations = self._wasted_iterations = 0
         self._has_noise = False  # some field is no larger than the round-off of another
         self._size_against_largest = 0.0
         self._floor = 0.0  # where round-off has been seen to stall the iteration
 
-    def solve_step(self, known: tuple[Indices, Array] | None) -> None:
-        """Leave the step's unknowns in the stepper, or raise `StepFailed`. `known` is those of the boundary."""
-
-        def start(extrapolate: bool) -> None:
-            self.stepper.guess(extrapolate)
-            if known:
-                self.stepper.unknowns[..., known[0]] = known[1]
-
+    def solve_step(self) -> None:
+        """Leave the step's unknowns in the stepper, or raise `StepFailed`."""
         with np.errstate(all="ignore"):
-            start(extrapolate=True)
             try:
                 is_solved = self._iterate_on_blocks()
             except krylov.NotConverging:
-                self._blocks, self._block_solver = [], linear.solver(self.assembly.pattern, careful=False)
-                start(extrapolate=True)
+                self._blocks, self._uses_krylov = [], False
                 is_solved = self._iterate_on_blocks()
             if not is_solved:
                 self._blocks = []
-                start(extrapolate=False)
                 self._iterate_on_everything()
         self.steps += 1
 
     def _iterate_on_blocks(self) -> bool:
+        self.stepper.guess(extrapolate=True)
         if self._wasted_iterations > sum(block.cost for block in self._blocks) / len(self.tableau.blocks):
             self._blocks = []
         is_fresh, last, first, count = False, 0.0, 0.0, 0
@@ -78,7 +72,8 @@ class DirectNewton:
                     return False
             size = self._correct(self._unknowns(), self._solve_blocks(residual))
             first, count = first or size, count + 1
-            least_rate = krylov.TOLERANCE * isinstance(self._block_solver, krylov.KrylovSolver)
+            # Old factors can remove most of a guess's error at once, and the rest far more slowly.
+            least_rate = _STALE_RATE if count == 2 and not is_fresh else krylov.TOLERANCE * self._uses_krylov
             verdict = judge(size, last, least_rate, max(self.stepper.floor, self._floor))
             is_noise = verdict == Verdict.STALLED and is_fresh and size <= min(HIGHEST_FLOOR, first / 100)
             if verdict == Verdict.STALLED and self._has_noise and self._size_against_largest <= self.stepper.floor:
@@ -98,13 +93,16 @@ class DirectNewton:
     def _factor_blocks(self) -> bool:
         slots, time = self._point(len(self.tableau.times) - 1)
         self._pins = self.assembly.floating(slots, time)
-        matrices = (
-            pinned(self.assembly.jacobian(slots, time, block.weights), self._pins) for block in self.tableau.blocks
-        )
-        factors = [self._block_solver.factor(self.assembly.inside(matrix)) for matrix in matrices]
+        factors = [self._factor(slots, time, block.weights) for block in self.tableau.blocks]
         self.factorizations += 1
         self._blocks = [each for each in factors if each]
         return all(factors)
+
+    def _factor(self, slots: Array, time: float, weights: Weights) -> linear.Factors | None:
+        if self._uses_krylov:
+            return self._krylov.factor(slots, time, weights, self._pins)
+        matrix = pinned(self.assembly.jacobian(slots, time, weights), self._pins)
+        return self._block_solver.factor(self.assembly.inside(matrix))
 
     def _solve_blocks(self, residual: Array) -> Array:
         correction = np.empty_like(residual)
@@ -120,6 +118,7 @@ class DirectNewton:
         return correction
 
     def _iterate_on_everything(self) -> None:
+        self.stepper.guess(extrapolate=False)
         residual, last, stalls = self._residual(), 0.0, 0
         for _ in range(MOST_ITERATIONS):
             if not np.isfinite(residual).all():
@@ -176,12 +175,14 @@ class DirectNewton:
         """The slots and the time at a point of the tableau."""
         sources = np.concatenate([self.stepper.state, self.stepper.unknowns])
         time = self.stepper.time + self.tableau.times[point] * self.assembly.setting.dt
-        return np.tensordot(self.tableau.slots[point], sources, 1), time
+        return np.einsum("sk,kfp->sfp", self.tableau.slots[point], sources), time
 
     @cached_property
-    def _block_solver(self) -> linear.BandedSolver | linear.SparseSolver | krylov.KrylovSolver:
-        if krylov.suits(self.assembly.pattern):
-            return krylov.KrylovSolver(self.assembly.pattern, self.assembly.stencil)
+    def _krylov(self) -> krylov.KrylovSolver:
+        return krylov.KrylovSolver(self.assembly)
+
+    @cached_property
+    def _block_solver(self) -> linear.BandedSolver | linear.SparseSolver:
         return linear.solver(self.assembly.pattern, careful=False)
 
     @cached_property

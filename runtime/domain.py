@@ -24,10 +24,6 @@ class Domain:
     ghost_rows: int = 0
 
     @cached_property
-    def periodic(self) -> list[bool]:
-        return self.grid._periodic
-
-    @cached_property
     def pads(self) -> list[int]:
         furthest = [max(map(abs, along)) for along in zip(*self.shifts, strict=True)]
         return [max(reach, 1) + shift for reach, shift in zip(self.reach, furthest, strict=True)]
@@ -35,22 +31,27 @@ class Domain:
     @cached_property
     def layout(self) -> Layout:
         if len(self.pads) > 1:
-            return BoxLayout(self.grid.shape, self.pads, self.periodic)
-        return lane_layout(self.grid.shape[0], self.pads[0], self.ghost_rows, 0 if self.periodic[0] else self.pads[0])
+            return BoxLayout(self.grid.shape, self.pads, self.grid._periodic)
+        return lane_layout(
+            self.grid.shape[0], self.pads[0], self.ghost_rows, 0 if self.grid._periodic[0] else self.pads[0]
+        )
 
     @cached_property
     def unknown(self) -> Box:
-        return [range(n) if wraps else range(1, n - 1) for n, wraps in zip(self.grid.shape, self.periodic, strict=True)]
+        return [
+            range(n) if wraps else range(1, n - 1)
+            for n, wraps in zip(self.grid.shape, self.grid._periodic, strict=True)
+        ]
 
     @cached_property
     def with_border(self) -> Box:
-        along = zip(self.grid.shape, self.pads, self.periodic, strict=True)
+        along = zip(self.grid.shape, self.pads, self.grid._periodic, strict=True)
         return [range(n) if wraps else range(-pad, n + pad) for n, pad, wraps in along]
 
     @cached_property
     def lawful(self) -> Box:
         """The nodes at which every equation is imposed, and so every law holds."""
-        along = zip(self.unknown, zip(*self.shifts, strict=True), self.periodic, strict=True)
+        along = zip(self.unknown, zip(*self.shifts, strict=True), self.grid._periodic, strict=True)
         return [r if wraps else range(r.start + max(shifts), r.stop + min(shifts)) for r, shifts, wraps in along]
 
     def positions(self, box: Box, offset: Sequence[int] | None = None) -> Indices:

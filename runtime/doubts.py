@@ -5,13 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
+from conslaw.runtime.assembly import Assembly
 from conslaw.runtime.frozen import avf4_amplifies
 from conslaw.runtime.layout import Array
 from conslaw.runtime.methods import METHODS, Family
 from conslaw.runtime.setting import Setting
 from conslaw.runtime.solution import Solution
+from conslaw.runtime.trajectory import Trajectory
 
 _NOTICEABLE_DRIFT = 1e-11
+_NOTICEABLE_EXCESS = 1e-6
 
 
 def before_run(setting: Setting, levels: Array, start: float, asked_dt: float) -> Iterator[str]:
@@ -22,6 +27,40 @@ def before_run(setting: Setting, levels: Array, start: float, asked_dt: float) -
             f"dt = {asked_dt:g} does not divide the span, so the step is {abs(setting.dt):.9g}, and `second_level` "
             f"is taken as the state at t = {start + setting.dt:.9g}."
         )
+
+
+def at_start(trajectory: Trajectory) -> Iterator[str]:
+    manifest = trajectory.setting.manifest
+    if manifest.hidden_constraints or manifest.algebraic_equations:
+        yield from _unmet_constraints(trajectory.assembly, trajectory.stepper.state[0], trajectory.time)
+
+
+def _unmet_constraints(assembly: Assembly, state: Array, time: float) -> Iterator[str]:
+    """Conditions on the state that no step can repair.
+
+    One is an equation with no time derivative. Another is an equation in u_xt, summed along a periodic x.
+    """
+    domain = assembly.domain
+    manifest, slots = assembly.setting.manifest, np.array([state, np.zeros_like(state)])
+    laid_out = assembly.run("residual", len(state), slots, time)
+    residuals = [laid_out[row][domain.positions(domain.unknown, shift)] for row, shift in enumerate(domain.shifts)]
+    consequence = "and that part of the solution will flicker from step to step"
+    for row, axis in manifest.hidden_constraints:
+        if (
+            domain.grid._periodic[axis]
+            and (excess := abs(residuals[row].mean(axis)).max()) > _NOTICEABLE_EXCESS * abs(residuals[row]).max()
+        ):
+            yield (
+                f"Averaged along {manifest.space[axis]}, equation {row + 1} has no time derivative, so it is a "
+                f"condition on the data. They miss it by {excess:.1e}, {consequence}."
+            )
+    terms = abs(assembly.jacobian(slots, time, (1, 0))).max(axis=1) * [
+        abs(state[e.field]).max() for e in assembly.entries
+    ]
+    for row in manifest.algebraic_equations:
+        size = sum(term for term, entry in zip(terms, assembly.entries, strict=True) if entry.equation == row)
+        if (excess := abs(residuals[row]).max()) > _NOTICEABLE_EXCESS * size:
+            yield f"Equation {row + 1} has no time derivative. The initial data miss it by {excess:.1e}, {consequence}."
 
 
 def after_run(setting: Setting, solution: Solution) -> Iterator[str]:

@@ -46,6 +46,7 @@ class LawFormulas:
     density: Mapping[str, Any]
     fluxes: list[Mapping[str, Any]]
     pair_fluxes: list[Mapping[str, Any]]
+    is_tracked: bool = False  # the density is the one that the kernels sum
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from conslaw.runtime.layout import Array
 from conslaw.runtime.manifest import LANES, Manifest
-from conslaw.runtime.native.core import evaluate
+from conslaw.runtime.native.core import sample
 from conslaw.runtime.setting import Setting
 
 _TRANSVERSE_WAVE = 1.0
@@ -19,34 +19,41 @@ _MOST_CANDIDATES = 64
 _NEAR_ENOUGH = 30  # mirror images are equally good, and round-off must not choose between them
 
 
-def along_a_line(setting: Setting, state: Array, time: float) -> Array:
-    """[∂A/∂U or ∂A/∂U_t, entry, lane], at the extremes of the first and last fields and at some other nodes."""
-    nodes, reach = state.shape[-1], setting.manifest.reach[0]
+def samples(setting: Setting, state: Array, reach: int) -> Array:
+    """[coordinate or field, row × lane], around the extremes of the first and last fields and some other nodes."""
+    nodes, (axis,) = state.shape[-1], setting.grid.axes.values()
     extremes = [state[0].argmin(), state[0].argmax(), state[-1].argmin(), state[-1].argmax()]
-    centres = np.array(extremes + [k * nodes // 4 for k in range(LANES - len(extremes))])
-    window = (np.arange(-reach, reach + 1)[:, None] + centres).ravel() % nodes
-    (axis,) = setting.grid.axes.values()
-    return _jacobian(setting, [axis._at(window)], state.take(window, axis=1), time, reach)
-
-
-def of_the_mean(setting: Setting, state: Array, time: float) -> Array:
-    """[∂A/∂U or ∂A/∂U_t, entry], where every field has its mean value, in the middle of the grid."""
-    margin = 3 + sum(setting.manifest.reach)
-    ones = np.ones(LANES * (2 * margin + 1))
-    middles = [(axis.a + axis.b) / 2 * ones for axis in setting.grid.axes.values()]
-    return _jacobian(setting, middles, np.outer(state.reshape(len(state), -1).mean(axis=1), ones), time, margin)[..., 0]
-
-
-def _jacobian(setting: Setting, coordinates: list[Array], fields: Array, time: float, row: int) -> Array:
-    levels = setting.manifest.levels
-    slots = [*fields] * (levels + 1) if setting.method is None else [*fields, *np.zeros_like(fields)]
-    values = np.empty((2, len(setting.manifest.entries), LANES))
-    strides = np.full(len(coordinates), LANES, np.intp)
-    for out, weights in zip(values, ((1.0, 0.0), (0.0, 1.0)), strict=True):
-        evaluate(
-            setting.addresses["jacobian"], setting.scalars(time, weights), strides, coordinates + slots, out, row, 1
-        )
+    centres = extremes + [k * nodes // 4 for k in range(LANES - len(extremes))]
+    window = np.add.outer(np.arange(-reach, reach + 1), centres).ravel() % nodes
+    values = np.empty((1 + len(state), len(window)))
+    values[0] = axis._at(window) if setting.manifest.uses_coordinates else 0
+    values[1:] = state.take(window, axis=1)
     return values
+
+
+def at_rest(setting: Setting, sampled: Array, copies: int, zeros: int) -> Array:
+    """A kernel's inputs: the coordinates, some copies of the fields, and some sets of zeros."""
+    fields = len(setting.manifest.fields)
+    return np.concatenate([sampled, *[sampled[-fields:]] * (copies - 1), np.zeros((zeros * fields, sampled.shape[1]))])
+
+
+def jacobian(setting: Setting, sampled: Array, time: float) -> Array:
+    """[∂A/∂U or ∂A/∂U_t, entry, lane]"""
+    inputs = at_rest(setting, sampled, 1 if setting.method else setting.manifest.levels + 1, 1)
+    kernel, count = setting.addresses["jacobian"], len(setting.manifest.entries)
+    return np.array([sample(kernel, setting.scalars(time, weights), inputs, count) for weights in ((1, 0), (0, 1))])
+
+
+def of_the_mean(setting: Setting, means: Array, time: float) -> Array:
+    """[∂A/∂U or ∂A/∂U_t, entry], where the fields have these values, in the middle of the grid."""
+    middles = [(axis.a + axis.b) / 2 for axis in setting.grid.axes.values()]
+    rows = 2 * (3 + sum(setting.manifest.reach)) + 1
+    return jacobian(setting, np.outer([*middles, *means], np.ones(LANES * rows)), time)[..., 0]
+
+
+def field_means(state: Array) -> Array:
+    means: Array = state.reshape(len(state), -1).mean(axis=1)
+    return means
 
 
 def avf4_amplifies(setting: Setting, state: Array, time: float) -> bool:
@@ -54,7 +61,7 @@ def avf4_amplifies(setting: Setting, state: Array, time: float) -> bool:
     manifest, fields = setting.manifest, len(state)
     angles = np.array(list(itertools.product(np.linspace(0.1, 3.1, 7), repeat=len(manifest.space))))
     symbols = np.zeros((2, len(angles), fields, fields), complex)
-    for entry, values in zip(manifest.entries, of_the_mean(setting, state, time).T, strict=True):
+    for entry, values in zip(manifest.entries, of_the_mean(setting, field_means(state), time).T, strict=True):
         symbols[:, :, entry.equation, entry.field] += np.outer(values, np.exp(1j * angles @ entry.offset))
     if not np.isfinite(symbols).all():
         return False
@@ -70,7 +77,7 @@ def equation_shifts(setting: Setting, state: Array, time: float) -> list[list[in
     taken for a step of the scheme's own time scale, so that runs with different steps solve one system.
     """
     by_axis = []
-    stiffness, mass = of_the_mean(setting, state, time)
+    stiffness, mass = of_the_mean(setting, field_means(state), time)
     with np.errstate(all="ignore"):
         matrix = mass + stiffness * math.copysign(2 * abs(mass).sum() / (abs(stiffness).sum() or 1), setting.dt)
     for axis, wraps in enumerate(setting.grid._periodic):

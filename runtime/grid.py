@@ -6,6 +6,7 @@ import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
@@ -88,7 +89,7 @@ class Grid:
     def axes(self) -> Mapping[str, Periodic | Dirichlet]:
         return MappingProxyType(self._axes)
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(axis.n for axis in self._axes.values())
 
@@ -101,7 +102,7 @@ class Grid:
         """The coordinates as arrays that broadcast to the grid's shape."""
         return tuple(np.meshgrid(*self.coords.values(), indexing="ij", sparse=True))
 
-    @property
+    @cached_property
     def _periodic(self) -> list[bool]:
         return [isinstance(axis, Periodic) for axis in self._axes.values()]
 

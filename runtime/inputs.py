@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 import numbers
+import os
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -18,10 +19,11 @@ from conslaw.runtime.manifest import Manifest
 from conslaw.runtime.methods import METHODS, Family
 
 _ROUND_OFF = 1e-13
+_MOST_THREADS = 256
 
 
 def real_array(value: Any, what: str, finite: bool = True) -> Array:
-    if np.ma.is_masked(value):
+    if hasattr(value, "mask") and np.ma.is_masked(value):
         raise InputError(f"{what} has masked values. Fill them first.")
     try:
         array = np.asarray(value)
@@ -61,7 +63,7 @@ def checked_grid(manifest: Manifest, grid: Any) -> Grid:
                 f"The axis {name} has {grid.axes[name].n} node(s), fewer than the {greatest - least + 1} "
                 f"that the stencil of {manifest.name} spans."
             )
-    return Grid(**{name: grid.axes[name] for name in manifest.space})
+    return grid if tuple(grid.axes) == manifest.space else Grid(**{name: grid.axes[name] for name in manifest.space})
 
 
 def by_field(manifest: Manifest, given: Any, what: str) -> list[Any]:
@@ -193,8 +195,12 @@ def chosen_method(manifest: Manifest, method: Any, checks_locally: bool) -> str 
     return name
 
 
-def check_threads(threads: Any) -> None:
-    if threads is not None and (
-        isinstance(threads, bool) or not isinstance(threads, numbers.Integral) or int(threads) < 1
-    ):
+def thread_count(threads: Any) -> int:
+    """By default the cores that this process may use, or fewer if a batch system has set OMP_NUM_THREADS."""
+    if threads is None:
+        threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        allowed = os.environ.get("OMP_NUM_THREADS", "")
+        threads = min(threads, int(allowed) or threads) if allowed.isdecimal() else threads
+    if isinstance(threads, bool) or not isinstance(threads, numbers.Integral) or int(threads) < 1:
         raise InputError(f"`threads` must be a positive whole number or None, not {threads!r}.")
+    return min(int(threads), _MOST_THREADS)

@@ -45,16 +45,12 @@ class LaneLayout:
                 self._lanes.append((slots, slice(low - border, high - border)))
 
         self._holes = LANES * (self.first + self.rows - 1) + np.flatnonzero(np.diff(self._starts) < self.rows)
+        self.is_short = -(np.diff(self._starts) < self.rows).astype(np.int64)[np.arange(-1, LANES)]
         self.uncounted = np.sort(np.concatenate([self._holes, self.position_of([np.arange(nodes, self._length)])]))
-        depth = np.arange(self.first)
-        outward = np.column_stack([self.first - 1 - depth, self.first + self.rows + depth])
-        self.ghosts = np.concatenate([self._holes, (LANES * outward.reshape(-1, 1) + np.arange(LANES)).ravel()])
+        before = np.arange(LANES * self.first)
+        self.ghosts = np.concatenate([self._holes, before, before + LANES * (self.first + self.rows)])
         row, lanes = np.divmod(self.ghosts, LANES)
         self.ghost_sources = self.position_of([self._starts[lanes] + row - self.first - border])
-
-    def ghosts_within(self, rows: int) -> int:
-        """How many of `ghosts`, which run outwards, lie this near the written rows."""
-        return len(self._holes) + 2 * LANES * min(rows, self.first)
 
     def position_of(self, indices: Sequence[Indices]) -> Indices:
         """Of nodes by their index along each axis, which may lie in the border or wrap around."""

@@ -7,7 +7,7 @@ paper). An averaging method adds a symmetric sum over pairs of its points (Theor
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any
 
@@ -16,6 +16,7 @@ import numpy as np
 from conslaw.runtime.domain import Box, Domain
 from conslaw.runtime.formulas import Formulas, Precise, Table
 from conslaw.runtime.layout import Array, Indices
+from conslaw.runtime.native.core import Stepper
 from conslaw.runtime.setting import Setting
 from conslaw.runtime.tableau import Tableau
 
@@ -24,6 +25,8 @@ _TANGENT_LENGTH = 1e-3
 
 
 class Ledger:
+    """For a balance alone, it watches only the nodes near the boundary, and takes the totals from the stepper."""
+
     def __init__(self, setting: Setting, formulas: Formulas, domain: Domain, tableau: Tableau, pointwise: bool) -> None:
         self.setting, self.domain, self.tableau = setting, domain, tableau
         self.pointwise = pointwise
@@ -41,47 +44,82 @@ class Ledger:
         self.residuals = dict.fromkeys(self._laws, 0.0)
         self.balances = dict.fromkeys(self._laws, 0.0)
         self._imbalances: dict[str, Precise] = dict.fromkeys(self._laws, 0)
-        self._pending: list[tuple[float, Array]] = []
+        self._pending: list[tuple[float, Array, Array]] = []
         self._positions = cache(self._positions_of)
+        self._columns = {law.name: column for column, law in enumerate(setting.manifest.invariants)}
+        self._has_totals = not pointwise and all(law.is_tracked for law in formulas.laws.values())
+        self._watched = self._near_boundary() if self._has_totals else np.arange(domain.layout.size)
 
-    def record(self, time: float, before: Array, unknowns: Array, after: Array) -> None:
-        """One step: the laid-out state levels before it, its unknowns, and the new level."""
-        self._pending.append((time, np.concatenate([before, unknowns, after[None]])))
-        if len(self._pending) * self.domain.layout.size >= _VALUES_PER_BATCH:
+    def _near_boundary(self) -> Indices:
+        pads = self.domain.pads
+        inner = [
+            range(r.start + 2 * pad, max(r.stop - 2 * pad, r.start + 2 * pad))
+            for r, pad in zip(self.domain.lawful, pads, strict=True)
+        ]
+        slabs = self._between(self.domain.with_border, inner)
+        return np.unique(np.concatenate([self.domain.positions(slab).ravel() for slab in slabs]))
+
+    def _between(self, outer: Box, inner: Box) -> list[Box]:
+        """Disjoint boxes that make up what `inner` leaves of `outer` along the bounded axes."""
+        slabs, rest = [], list(outer)
+        for axis in (axis for axis, wraps in enumerate(self.domain.grid._periodic) if not wraps):
+            whole = outer[axis]
+            start, stop = (min(max(end, whole.start), whole.stop) for end in (inner[axis].start, inner[axis].stop))
+            for ends in (range(whole.start, start), range(max(start, stop), whole.stop)):
+                slabs.append((*rest[:axis], ends, *rest[axis + 1 :]))
+            rest[axis] = range(start, stop)
+        return [slab for slab in slabs if all(slab)]
+
+    def open(self, stepper: Stepper) -> None:
+        """Before a step."""
+        self._opened = stepper.time, stepper.state.take(self._watched, axis=2), stepper.invariants[0].copy()
+
+    def close(self, stepper: Stepper) -> None:
+        """After it."""
+        time, before, totals = self._opened
+        after = (each.take(self._watched, axis=2) for each in (stepper.unknowns, stepper.state[-1:]))
+        self._pending.append((time, np.concatenate([before, *after]), np.array([totals, stepper.invariants[0]])))
+        if len(self._pending) * len(self._watched) >= _VALUES_PER_BATCH:
             self.settle()
 
     def settle(self) -> None:
         if not self._pending:
             return
-        times = np.array([time for time, _ in self._pending], self._precision)
-        arrays = np.array([arrays for _, arrays in self._pending], self._precision).transpose(1, 2, 0, 3)
-        self._pending = []
+        times, arrays, totals = (np.array(each, self._precision) for each in zip(*self._pending, strict=True))
+        arrays, self._pending = arrays.transpose(1, 2, 0, 3), []
         levels, dt = self.setting.manifest.levels, self.setting.dt
-        points = np.tensordot(self.tableau.slots[:-1].astype(self._precision), arrays[:-1], 1)
-        box = tuple(self.domain.lawful)
+        points = np.einsum("psk,kftn->psftn", self.tableau.slots[:-1].astype(self._precision), arrays[:-1])
         with np.errstate(all="ignore"):
-            for name, (density, fluxes, pair_fluxes) in self._laws.items():
-                new = self._value(density, box, [*arrays[1:levels], arrays[-1]], times + dt)
+            for name in self._laws:
+                new = self._density(name, [*arrays[1:levels], arrays[-1]], times + dt, totals[:, 1])
                 if name not in self._last_densities:
-                    self._last_densities[name] = self._value(density, box, arrays[:levels, :, :1], times[:1])
+                    self._last_densities[name] = self._density(name, arrays[:levels, :, :1], times[:1], totals[:1, 0])
                 residual = np.diff(new, axis=0, prepend=self._last_densities[name]) / dt
                 self._last_densities[name] = new[-1:]
-                for axis, step in enumerate(each.step for each in self.setting.grid.axes.values()):
-                    if self.pointwise or not self.domain.periodic[axis]:
-                        # For the balance alone, only the two faces matter, and they go to the first nodes.
-                        along = box[axis]
-                        faces = range(along.start, along.stop + 1, 1 if self.pointwise else max(len(along), 1))
-                        flux = self._flux(
-                            fluxes[axis],
-                            pair_fluxes[axis : axis + 1],
-                            (*box[:axis], faces, *box[axis + 1 :]),
-                            points,
-                            times,
-                        )
-                        residual[(slice(None),) * (axis + 1) + (slice(len(faces) - 1),)] += (
-                            np.diff(flux, axis=axis + 1) / step
-                        )
-                self._note(name, residual.reshape(len(times), -1))
+                self._note(name, sum(self._divergences(name, points, times), residual))
+
+    def _density(self, law: str, slots: Precise, times: Precise, totals: Precise) -> Precise:
+        """[step, node] over the nodes where the laws hold or, unless pointwise, their sum as one node."""
+        density = self._laws[law][0]
+        if not self._has_totals:
+            return self._by_step(self._value(density, tuple(self.domain.lawful), slots, times))
+        rim = self._between(list(map(range, self.setting.grid.shape)), self.domain.lawful)
+        outside = sum(self._by_step(self._value(density, slab, slots, times)) for slab in rim)
+        return totals[:, self._columns[law], None] / self.setting.cell_volume - outside
+
+    def _divergences(self, law: str, points: Precise, times: Precise) -> Iterator[Precise]:
+        (_, fluxes, pair_fluxes), box = self._laws[law], tuple(self.domain.lawful)
+        for axis, step in enumerate(each.step for each in self.setting.grid.axes.values()):
+            if self.pointwise or not self.domain.grid._periodic[axis]:
+                along = box[axis]  # for the balance alone, only the two faces matter
+                faces = range(along.start, along.stop + 1, 1 if self.pointwise else max(len(along), 1))
+                every = (*box[:axis], faces, *box[axis + 1 :])
+                flux = self._flux(fluxes[axis], pair_fluxes[axis : axis + 1], every, points, times)
+                yield self._by_step(np.diff(flux, axis=axis + 1) / step)
+
+    def _by_step(self, values: Precise) -> Precise:
+        values = values.reshape(len(values), -1)
+        return values if self.pointwise else values.sum(axis=1, keepdims=True)
 
     def _note(self, law: str, residual: Precise) -> None:
         running = self._imbalances[law] + np.cumsum(residual.sum(axis=1)) * self.setting.dt * self.setting.cell_volume
@@ -128,4 +166,4 @@ class Ledger:
         return values.reshape([-1 if other == axis else 1 for other in range(len(box))])
 
     def _positions_of(self, box: Box, offset: tuple[int, ...]) -> Indices:
-        return self.domain.positions(box, offset)
+        return np.searchsorted(self._watched, self.domain.positions(box, offset))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 from dataclasses import asdict, dataclass
+from functools import cached_property
+from itertools import starmap
 from typing import Any, NamedTuple
 
 LANES = 8  # kernels work on rows of this many doubles
@@ -17,6 +19,28 @@ class Entry(NamedTuple):
     offset: tuple[int, ...]
     uniform: bool  # the same at every node
     in_mass: bool  # the time derivative contributes
+
+
+class Elimination(NamedTuple):
+    """A field that enters just two equations, linearly and with constant coefficients."""
+
+    field: int
+    equations: tuple[int, int]
+    spans: tuple[tuple[int, int], ...]  # its least and greatest offset in each
+
+    @property
+    def taps(self) -> list[range]:
+        """The offsets of the shortest centred stencils P₁ and P₂ that can give P₁B₁ + P₂B₂ = 1."""
+        half = sum(greatest - least for least, greatest in self.spans) // 2
+        return [range(-half - least, half - greatest + 1) for least, greatest in self.spans]
+
+
+class Fused(NamedTuple):
+    """The kernels that give a whole step of the default method."""
+
+    eliminated: tuple[Elimination, ...]
+    entries: tuple[Entry, ...]  # of the system that is left, whose equations and fields are numbered anew
+    reach: int
 
 
 class Parameter(NamedTuple):
@@ -63,8 +87,9 @@ class Manifest:
     hidden_constraints: tuple[tuple[int, int], ...]  # (equation, axis): summed along it, no time derivative is left
     uses_coordinates: bool
     uses_time: bool
+    fused: Fused | None = None
 
-    @property
+    @cached_property
     def algebraic_equations(self) -> list[int]:
         """Those of a semidiscrete scheme that hold no time derivative."""
         evolving = {entry.equation for entry in self.entries if entry.in_mass}
@@ -85,5 +110,8 @@ class Manifest:
             "invariants": Invariant,
             "entries": Entry,
         }.items():
-            data[key] = tuple(kind(*item) for item in data[key])
+            data[key] = tuple(starmap(kind, data[key]))
+        if data["fused"]:
+            eliminated, entries, reach = data["fused"]
+            data["fused"] = Fused(tuple(starmap(Elimination, eliminated)), tuple(starmap(Entry, entries)), reach)
         return Manifest(**data)

@@ -8,25 +8,29 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from conslaw.runtime import frozen
 from conslaw.runtime.alignment import Alignment, alignments
-from conslaw.runtime.frozen import along_a_line
-from conslaw.runtime.manifest import LANES
-from conslaw.runtime.native.core import probe
+from conslaw.runtime.elimination import recovery
+from conslaw.runtime.manifest import LANES, Entry
+from conslaw.runtime.native.core import probe, sample
 from conslaw.runtime.setting import Setting
 from conslaw.runtime.tableau import Array, Block, Tableau
 
 _DECAY = 1e-8  # of the response over one `distance`
-_PROBE_LENGTHS = (128, 512, 4096, 16384, 65536)
+_PROBE_LENGTHS = (128, 384, 1024, 4096, 16384, 65536)
 _MOST_ENDLESS = 3
 _WORST_SINGLE_DEFECT = 3e-5
 _WORST_DEFECT = 1e-2
 _HIGHEST_FLOOR = 1e-9
-_TILE_BYTES = 400_000
+_TILE_BYTES = 800_000
 _LEAST_TILE_OVER_MARGIN = 6
+_LEAST_TILE_ROWS = 192  # more than the rows at both its seams, for the widest stencil
 
 
 @dataclass(frozen=True)
@@ -39,8 +43,11 @@ class Choice:
 
 @dataclass(frozen=True)
 class Plan:
+    fused_scalars: Array | None  # what the fused kernels receive, if they are used
+    reach: int  # of the kernels
+    unit: float  # a correction times this is measured against the state
     choices: tuple[Choice, ...]  # by block
-    varies: tuple[bool, ...]  # by entry
+    varies: tuple[bool, ...]  # by entry: whether the kernel writes it at every node
     spread: int  # the largest shift of an equation
     overlap: int  # on the whole grid, where iteration removes what it misses
     least_rate: float  # the best contraction that the overlap and the precision allow
@@ -53,48 +60,94 @@ class Plan:
         return max(self.overlap, self.margin) + self.spread
 
 
-def plan_lanes(setting: Setting, tableau: Tableau, state: Array, time: float) -> Plan | None:
-    """None if no alignment is stable, or if the overlap would cost more than pivoting does."""
-    manifest, nodes = setting.manifest, state.shape[-1]
-    frozen = along_a_line(setting, state, time)
-    stiffness, mass = abs(frozen).max(axis=2).tolist()  # by entry; lists are quicker than arrays this short
-    if not math.isfinite(sum(stiffness) + sum(mass)):
-        return None
-    # A parameter that is set to zero often narrows the band.
-    entries = tuple(
-        entry if a or b or manifest.uses_time or not entry.uniform else None
-        for entry, a, b in zip(manifest.entries, stiffness, mass, strict=True)
-    )
-    candidates, choices = alignments(entries, len(manifest.fields)), []
-    for block in tableau.blocks:
-        weights = [[weight.real for weight in block.weights], [weight.imag for weight in block.weights]]
-        choice = _choose(candidates, block, np.dot(weights, frozen.reshape(2, -1)), nodes)
-        if choice is None:
-            return None
-        choices.append(choice)
+class _System(NamedTuple):
+    """What the lanes could iterate on: all the fields, or those that fused kernels keep."""
 
+    entries: tuple[Entry, ...]
+    matrix: Array  # [stage, entry, lane]: each stage's part of its block
+    varies: tuple[bool, ...]
+    fields: int
+    reach: int
+    fused_scalars: Array | None = None
+    sharpening: float = 1
+
+
+def plan_lanes(
+    setting: Setting, tableau: Tableau, state: Array, time: float, shifts: Sequence[Sequence[int]] | None
+) -> Plan | None:
+    """None if no alignment is stable, or if the overlap would cost more than pivoting does.
+
+    A bounded axis has settled the equations' `shifts` already.
+    """
+    manifest, nodes = setting.manifest, state.shape[-1]
+    sampled = frozen.samples(setting, state, max(manifest.reach[0], manifest.fused.reach if manifest.fused else 0))
+    parts = frozen.jacobian(setting, sampled, time)
+    largest = np.copysign(abs(parts).max(axis=2), parts[..., 0]).tolist()  # lists are quicker than arrays this short
+    if not math.isfinite(sum(map(sum, largest))):
+        return None
+    for system in _systems(setting, tableau, sampled, time, parts, largest):
+        # A parameter that is set to zero often narrows the band.
+        in_use = abs(system.matrix).sum(axis=(0, 2)).tolist()
+        entries = tuple(
+            entry if is_used or manifest.uses_time or not entry.uniform else None
+            for entry, is_used in zip(system.entries, in_use, strict=True)
+        )
+        candidates = alignments(entries, system.fields, tuple(k for (k,) in shifts) if shifts else None)
+        found = [_choose(candidates, b, system.matrix[b.first : b.first + b.parts], nodes) for b in tableau.blocks]
+        if len(choices := tuple(filter(None, found))) == len(found):
+            return _plan(system, choices, tableau, nodes, _floor(setting, tableau, *largest))
+    return None
+
+
+def _systems(
+    setting: Setting, tableau: Tableau, sampled: Array, time: float, parts: Array, largest: list[list[float]]
+) -> Iterator[_System]:
+    """The quickest first. Boundary data fix an eliminated field where its recovery would not."""
+    manifest, fused, fields = setting.manifest, setting.manifest.fused, len(setting.manifest.fields)
+    if fused and setting.method == manifest.method and not (setting.boundary and fused.eliminated):
+        found = [recovery(each, manifest.entries, largest, tableau) for each in fused.eliminated]
+        if len(recoveries := list(filter(None, found))) == len(found):
+            scalars = np.concatenate([setting.scalars(time), tableau.numbers, *(taps for taps, _ in recoveries)])
+            inputs = frozen.at_rest(setting, sampled, manifest.levels, tableau.stages)
+            matrix = sample(setting.addresses["step_jacobian"], scalars, inputs, tableau.stages * len(fused.entries))
+            yield _System(
+                fused.entries, matrix.reshape(tableau.stages, -1, LANES), (True,) * len(fused.entries),
+                fields - len(recoveries), fused.reach, scalars, max((each for _, each in recoveries), default=1),
+            )  # fmt: skip
+    matrix = np.einsum("sw,wel->sel", tableau.tables["block_weights"], parts, order="C")
+    yield _System(manifest.entries, matrix, tuple(not entry.uniform for entry in manifest.entries), fields, 0)
+
+
+def _plan(system: _System, choices: tuple[Choice, ...], tableau: Tableau, nodes: int, floor: float) -> Plan:
     rows, distance = -(-nodes // LANES), max(choice.distance for choice in choices)
-    overlap = max(-(-distance * 5 // 8), min(rows // 8, distance))
+    # Stages that share one Jacobian gain about three digits an iteration, so a costly overlap need not give more.
+    overlap = max(-(-distance * (4 if tableau.stages == 1 else 3) // 8), min(rows // 8, distance))
     margin = 2 * distance
-    row_bytes = LANES * len(manifest.fields) * (8 + sum(map(_bytes_per_unknown, choices, tableau.blocks)))
-    tile_rows = max(_TILE_BYTES // row_bytes, _LEAST_TILE_OVER_MARGIN * margin)
-    tiles = rows // tile_rows if rows >= 3 * tile_rows else 1
-    # Round-off in the residual grows with the matrix's entries, and long waves feel it through their sum.
-    size = sum(
-        abs(weight) * sum(sizes) for weight, sizes in zip(tableau.blocks[0].weights, (stiffness, mass), strict=True)
-    )
-    in_mass = sum(mass) if setting.method else abs(setting.dt * frozen[1, :, 0].sum())
-    amplification = size / max(in_mass, size * sys.float_info.epsilon)
+    row_bytes = LANES * system.fields * (32 + sum(map(_bytes_per_unknown, choices, tableau.blocks)))
+    tile_rows = max(_TILE_BYTES // row_bytes, _LEAST_TILE_OVER_MARGIN * margin, _LEAST_TILE_ROWS)
+    tiles = max(rows // tile_rows, 1)
+    tiles -= tiles % (1 << max(min(tiles.bit_length() - 2, 4), tiles > 1))  # so that threads get equal shares
     return Plan(
-        choices=tuple(choices),
-        varies=tuple(not entry.uniform for entry in manifest.entries),
+        fused_scalars=system.fused_scalars,
+        reach=system.reach,
+        unit=tableau.unit * system.sharpening,
+        choices=choices,
+        varies=system.varies,
         spread=max(abs(shift) for choice in choices for shift in choice.alignment.shifts),
         overlap=overlap,
         least_rate=max(_DECAY ** (overlap / distance), *(choice.defect / 4 for choice in choices)),
         tiles=tiles,
         margin=margin if tiles > 1 else 0,
-        floor=min(32 * sys.float_info.epsilon * amplification, _HIGHEST_FLOOR),
+        floor=floor,
     )
+
+
+def _floor(setting: Setting, tableau: Tableau, stiffness: list[float], mass: list[float]) -> float:
+    """Round-off in the residual grows with the matrix's entries, and long waves feel it through their sum."""
+    sizes = sum(map(abs, stiffness)), sum(map(abs, mass))
+    size = sum(abs(weight) * each for weight, each in zip(tableau.blocks[0].weights, sizes, strict=True))
+    in_mass = sizes[1] if setting.method else abs(setting.dt * sum(mass))
+    return min(32 * sys.float_info.epsilon * size / max(in_mass, size * sys.float_info.epsilon), _HIGHEST_FLOOR)
 
 
 def _bytes_per_unknown(choice: Choice, block: Block) -> int:
@@ -104,7 +157,7 @@ def _bytes_per_unknown(choice: Choice, block: Block) -> int:
 
 def _choose(candidates: tuple[Alignment, ...], block: Block, matrix: Array, nodes: int) -> Choice | None:
     """The first candidate whose response dies away and is accurate, in single precision if that will do."""
-    lengths = [length for length in _PROBE_LENGTHS if length <= max(16 * nodes, _PROBE_LENGTHS[2])]
+    lengths = [length for length in _PROBE_LENGTHS if length <= max(16 * nodes, _PROBE_LENGTHS[3])]
     endless = 0
     for alignment in candidates:
         for length in lengths:

@@ -44,7 +44,7 @@ class Run:
         self._chunk = 1 + _NODE_STEPS_IN_FIRST_CHUNK // state[0].size
 
     def complete(self) -> Solution:
-        for message in self._trajectory.unmet_constraints():
+        for message in doubts.at_start(self._trajectory):
             warnings.warn(message, ConslawWarning, stacklevel=3)
         try:
             for kept in self._schedule.kept.tolist():

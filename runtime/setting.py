@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ class Setting:
     method: str | None  # None if the scheme's time is discrete
     dt: float
     boundary: Sequence[Any] | None  # by field; None on a periodic grid
+    threads: int  # the most to use
 
     @property
     def cell_volume(self) -> float:
@@ -30,5 +32,8 @@ class Setting:
 
     def scalars(self, time: float = 0.0, weights: tuple[float, float] = (0.0, 0.0)) -> Array:
         """The numbers that every kernel receives."""
-        steps = (axis.step for axis in self.grid.axes.values())
-        return np.array([time, *weights, *steps, self.dt, *self.params.values()])
+        return np.array([time, *weights, *self._constants])
+
+    @cached_property
+    def _constants(self) -> list[float]:
+        return [*(axis.step for axis in self.grid.axes.values()), self.dt, *self.params.values()]

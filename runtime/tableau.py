@@ -9,14 +9,14 @@ inverted. The unknowns are chosen so that Newton's matrix falls into independent
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from conslaw.runtime.methods import Family, Method
+from conslaw.runtime.methods import METHODS, Family, Method
 
 Array = NDArray[np.float64]
 Precise = NDArray[Any]  # long double: a table that is off by a few ulps makes invariants drift linearly
@@ -34,7 +34,7 @@ class Block:
     weights: tuple[complex, complex]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tableau:
     """The last point is where the Jacobian is taken. It has no weight."""
 
@@ -55,6 +55,31 @@ class Tableau:
     def stages(self) -> int:
         return len(self.weights)
 
+    @property
+    def is_direct(self) -> bool:
+        """Whether the step's equations are the kernel's values at a single point."""
+        return self.weights.shape == (1, 1) and self.weights[0, 0] == 1
+
+    @cached_property
+    def tables(self) -> dict[str, Array]:
+        """The numbers that fused kernels receive, in order. Each stage has its part of its block's weights."""
+        by_block = [(w0, w1, w0 * w0, w0 * w1, w1 * w1) for w0, w1 in (block.weights for block in self.blocks)]
+        parts = np.array(
+            [part(own) for own, b in zip(by_block, self.blocks, strict=True) for part in (np.real, np.imag)[: b.parts]],
+            float,
+        )
+        own = {name: getattr(self, name) for name in ("slots", "weights", "times", "time_changes")}
+        return {**own, "block_weights": parts[:, :2].copy(), "block_products": parts[:, 2:]}
+
+    @cached_property
+    def numbers(self) -> Array:
+        return np.concatenate([table.ravel() for table in self.tables.values()])
+
+
+def step_tableau(method: str | None, degree: int | None, levels: int, dt: float) -> Tableau:
+    """Of a method or, without one, of a scheme whose state is that many levels of time."""
+    return tableau(METHODS[method], degree, dt) if method else time_levels(levels, dt)
+
 
 @lru_cache(maxsize=32)  # repeated short runs would spend a tenth of their set-up here
 def tableau(method: Method, degree: int | None, dt: float) -> Tableau:
@@ -70,6 +95,7 @@ def tableau(method: Method, degree: int | None, dt: float) -> Tableau:
     )  # fmt: skip
 
 
+@lru_cache(maxsize=32)
 def time_levels(known: int, dt: float) -> Tableau:
     """A scheme whose time is discrete: its slots are the levels, and the unknown is the last one's change over dt."""
     update = np.zeros(known + 1)
@@ -106,8 +132,8 @@ def _unit_step(method: Method, nodes: int) -> Tableau:
     slots, times, time_changes, weights = build(method.stages, nodes)
     is_tangent = np.array([point[2:].any() for point in slots])
     linearised = np.where(is_tangent[:, None, None], slots[:, 2:], slots[:, :2])
-    stiffness, mass = ((weights @ linearised[:, slot]).astype(float) for slot in (0, 1))
-    basis, blocks = _eigenbasis(np.linalg.solve(mass, stiffness))
+    stiffness, mass = (weights @ linearised[:, slot] for slot in (0, 1))
+    basis, blocks = _eigenbasis(_inverse(mass) @ stiffness)
 
     sample_times, from_samples = _boundary_rule(method)
     # With one stage, weighing the points as Newton's matrix does makes it exact for quadratic equations.
@@ -121,14 +147,14 @@ def _unit_step(method: Method, nodes: int) -> Tableau:
         times=np.append(times, shares @ times / shares.sum()).astype(float),
         is_tangent=np.append(is_tangent, False).astype(np.intp),
         time_changes=np.append(time_changes, 0.0),
-        weights=np.ascontiguousarray(np.linalg.inv(mass @ basis) @ weights, dtype=float),
-        update=np.append(1.0, basis[0]),  # the first unknown of either family is (y₁ − y₀)/dt
+        weights=np.ascontiguousarray(_inverse(mass @ basis) @ weights, dtype=float),
+        update=np.append(1.0, basis[0]).astype(float),  # the first unknown of either family is (y₁ − y₀)/dt
         blocks=blocks,
         unit=1.0,
         rule=weights[0].astype(float),
         pair_weights=(np.diag(weights[0]) - weights.T @ weights).astype(float) * (method.family is Family.AVERAGED),
         sample_times=sample_times,
-        from_samples=np.linalg.solve(basis, from_samples).astype(float),
+        from_samples=(_inverse(basis) @ from_samples).astype(float),
     )
 
 
@@ -165,15 +191,31 @@ def _boundary_rule(method: Method) -> tuple[Array, Array]:
     return (points + 1) / 2, np.linalg.inv(legendre.legval(points, legendre.legint(series, lbnd=-1)).T / 2)
 
 
-def _eigenbasis(matrix: Array) -> tuple[Array, tuple[Block, ...]]:
-    """A real basis in which the matrix multiplies single unknowns, or pairs taken as complex numbers."""
-    values, vectors = np.linalg.eig(matrix)
-    columns: list[Array] = []
+def _inverse(matrix: Precise) -> Precise:
+    rough = np.linalg.inv(matrix.astype(float))
+    inverse: Precise = rough + rough @ (np.eye(len(matrix)) - matrix @ rough)
+    return inverse
+
+
+def _eigenbasis(matrix: Precise) -> tuple[Precise, tuple[Block, ...]]:
+    """A real basis in which the matrix multiplies pairs of unknowns taken as complex numbers, and then single ones."""
+    columns: list[Precise] = []
     blocks = []
-    for value, vector in zip(values, vectors.T, strict=True):
-        if value.imag >= 0:
-            vector = vector / vector[np.argmax(abs(vector))]
-            parts = [vector.real, -vector.imag] if value.imag else [vector.real]
+    values, vectors = np.linalg.eig(matrix.astype(float))
+    for rough in sorted(zip(values, vectors.T, strict=True), key=lambda pair: -pair[0].imag):
+        if rough[0].imag >= 0:
+            value, vector = _refined(matrix, *rough)
+            parts = [vector.real, -vector.imag] if rough[0].imag else [vector.real]
             blocks.append(Block(len(columns), len(parts), (complex(value), 1)))
             columns += parts
     return np.array(columns).T, tuple(blocks)
+
+
+def _refined(matrix: Precise, value: complex, rough: NDArray[Any]) -> tuple[Any, Precise]:
+    """A step of Newton's method on an eigenpair, with the vector's largest element held at 1."""
+    held = np.argmax(abs(rough))
+    vector = (rough / rough[held]).astype(np.clongdouble)
+    slope = (matrix - value * np.eye(len(matrix))).astype(complex)
+    slope[:, held] = -vector
+    change = np.linalg.solve(slope, (value * vector - matrix @ vector).astype(complex))
+    return np.clongdouble(value) + change[held], vector + change * (np.arange(len(matrix)) != held)

@@ -6,23 +6,21 @@ from functools import cached_property
 
 import numpy as np
 
-from conslaw.runtime import frozen
-from conslaw.runtime.algebraic import AlgebraicFields, unmet_constraints
+from conslaw.runtime import frozen, krylov
+from conslaw.runtime.algebraic import AlgebraicFields
 from conslaw.runtime.assembly import Assembly
 from conslaw.runtime.boundary import Boundary
-from conslaw.runtime.direct import DirectNewton, StepFailed
+from conslaw.runtime.direct import DirectNewton
 from conslaw.runtime.domain import Domain
 from conslaw.runtime.formulas import Formulas
 from conslaw.runtime.layout import Array, refresh_ghosts
 from conslaw.runtime.ledger import Ledger
-from conslaw.runtime.methods import METHODS
-from conslaw.runtime.native.core import Equations, Stepper
+from conslaw.runtime.native.core import Equations, FusedEquations, Stepper
 from conslaw.runtime.plan import Plan, plan_lanes
 from conslaw.runtime.setting import Setting
-from conslaw.runtime.tableau import tableau, time_levels
+from conslaw.runtime.tableau import step_tableau
 
-_BLOCK_ROWS = 48  # the slots and values of this many rows stay in the first-level cache
-_STEPS_BETWEEN_FLOW_CHECKS = 4
+_BLOCK_ROWS = 64  # the slots and values of this many rows stay in the first-level cache
 
 
 class Trajectory:
@@ -37,36 +35,44 @@ class Trajectory:
     ) -> None:
         manifest, self.setting = setting.manifest, setting
         self.given_steps = len(levels) - 1
-        now = time + self.given_steps * setting.dt
-        method = METHODS[setting.method] if setting.method else None
-        self._tableau = tableau(method, manifest.degree, setting.dt) if method else time_levels(len(levels), setting.dt)
-        self._domain, plan = self._lay_out(levels[-1], now, formulas)
-        layout = self._domain.layout
-        equations = Equations(
-            setting.addresses, len(manifest.fields), self._tableau, layout, setting.scalars(), setting.dt,
-            max(_BLOCK_ROWS, 8 * layout.halo),
+        self._tableau = step_tableau(setting.method, manifest.degree, len(levels), setting.dt)
+        self.domain, plan = self._lay_out(levels[-1], time + self.given_steps * setting.dt, formulas)
+        self._boundary = Boundary(setting, self.domain, self._tableau) if setting.boundary else None
+        self.ledger = Ledger(setting, formulas, self.domain, self._tableau, pointwise) if formulas else None
+        known = self._boundary.known if self._boundary else None
+        self.stepper = Stepper(
+            self._equations(plan), self._tableau, self.domain.layout, plan, known,
+            len(manifest.invariants), setting.cell_volume, bool(formulas),
         )  # fmt: skip
-        self._stepper = Stepper(equations, self._tableau, layout, plan, len(manifest.invariants), setting.cell_volume)
-        self._boundary = Boundary(manifest, self._domain, setting.boundary) if setting.boundary else None
-        self.ledger = Ledger(setting, formulas, self._domain, self._tableau, pointwise) if formulas else None
-        self._algebraic = AlgebraicFields.of(setting, self._domain, self._stepper.coordinates) if method else None
+        self._algebraic = AlgebraicFields.of(setting, self.domain, self.stepper.coordinates)
         self._fill(levels, time)
         self._first_invariants = self._begin(time)
 
     def _lay_out(self, state: Array, time: float, formulas: Formulas | None) -> tuple[Domain, Plan | None]:
-        setting = self.setting
+        setting, is_line = self.setting, state.ndim == 2
         reach = list(map(max, setting.manifest.reach, formulas.reach)) if formulas else setting.manifest.reach
-        if state.ndim == 2 and not setting.boundary:
-            plan = plan_lanes(setting, self._tableau, state, time)
-            return Domain(setting.grid, reach, [[0]] * len(state), plan.ghost_rows if plan else 0), plan
-        return Domain(setting.grid, reach, frozen.equation_shifts(setting, state, time)), None
+        shifts = None if is_line and not setting.boundary else frozen.equation_shifts(setting, state, time)
+        plan = plan_lanes(setting, self._tableau, state, time, shifts) if is_line else None
+        if plan:
+            reach = [max(reach[0], plan.reach)]
+        return Domain(setting.grid, reach, shifts or [[0]] * len(state), plan.ghost_rows if plan else 0), plan
+
+    def _equations(self, plan: Plan | None) -> list[Equations]:
+        """One for each thread that there is work for."""
+        layout, threads = self.domain.layout, self.setting.threads
+        if not krylov.suits(self.domain):
+            threads = min(threads, plan.tiles) if plan else 1
+        arguments = self.setting, self._tableau, layout, max(_BLOCK_ROWS, 8 * layout.halo)
+        if plan and plan.fused_scalars is not None:
+            return [FusedEquations(*arguments, plan.fused_scalars) for _ in range(threads)]
+        return [Equations(*arguments) for _ in range(threads)]
 
     def _fill(self, levels: Array, time: float) -> None:
-        domain, state = self._domain, self._stepper.state
+        domain, state = self.domain, self.stepper.state
         if self.setting.manifest.uses_coordinates:
             indices = domain.indices(domain.with_border)
-            self._stepper.coordinates[:, domain.layout.position_of(indices)] = domain.coordinates(indices)
-            refresh_ghosts(domain.layout, self._stepper.coordinates)
+            self.stepper.coordinates[:, domain.layout.position_of(indices)] = domain.coordinates(indices)
+            refresh_ghosts(domain.layout, self.stepper.coordinates)
         domain.layout.scatter(levels, state)
         if self._boundary:
             times = time + self.setting.dt * np.arange(len(levels))
@@ -77,7 +83,7 @@ class Trajectory:
 
     def _begin(self, time: float) -> Array:
         """The invariants at each given level. One that spans several has its first value until it fits."""
-        stepper = self._stepper
+        stepper = self.stepper
         levels = stepper.state.copy() if self.given_steps else stepper.state
         values = np.empty((len(levels), len(self.setting.manifest.invariants)))
         for newest in range(len(levels)):
@@ -94,34 +100,38 @@ class Trajectory:
     @property
     def steps(self) -> int:
         """From the first level to the newest."""
-        return self._stepper.steps + self.given_steps
+        return self.stepper.steps + self.given_steps
 
     @property
     def time(self) -> float:
-        return self._stepper.time
+        return self.stepper.time
 
     @property
     def drifts(self) -> Array:
-        return self._stepper.invariants[2, :-1]
+        return self.stepper.invariants[2, :-1]
 
     @property
     def work(self) -> dict[str, int]:
-        direct = vars(self).get("_direct")
+        direct = vars(self).get("direct")
         return {
             "steps": self.steps,
-            "iterations": self._stepper.iterations + (direct.iterations if direct else 0),
-            "factorizations": self._stepper.factorizations + (direct.factorizations if direct else 0),
+            "iterations": self.stepper.iterations + (direct.iterations if direct else 0),
+            "factorizations": self.stepper.factorizations + (direct.factorizations if direct else 0),
             "direct_steps": direct.steps if direct else 0,
         }
 
-    def unmet_constraints(self) -> list[str]:
-        if not (self.setting.manifest.hidden_constraints or self.setting.manifest.algebraic_equations):
-            return []
-        return list(unmet_constraints(self._direct.assembly, self._domain, self._stepper.state[0], self.time))
+    @cached_property
+    def assembly(self) -> Assembly:
+        every = range(len(self.setting.manifest.fields))
+        return Assembly(self.setting, self.domain, self.stepper.coordinates, every, every)
+
+    @cached_property
+    def direct(self) -> DirectNewton:
+        return DirectNewton(self.assembly, self._tableau, self.stepper)
 
     def read(self, out: Array, back: float = 0, settled: bool = True) -> Array:
         """Write the state that many steps ago, between the levels if need be, and give its invariants."""
-        levels = self._stepper.state
+        levels = self.stepper.state
         state = levels[-1]
         if back:
             ages = np.arange(len(levels))[::-1]
@@ -129,50 +139,26 @@ class Trajectory:
             state = np.tensordot(weights, levels, 1)
         elif settled and self._algebraic and (found := self._algebraic.settled(state, self.time)) is not None:
             state = found
-        self._domain.layout.gather(state, out)
+        self.domain.layout.gather(state, out)
         step = round(self.steps - back)
-        return self._first_invariants[step] if step <= self.given_steps else self._stepper.invariants[0, :-1]
+        return self._first_invariants[step] if step <= self.given_steps else self.stepper.invariants[0, :-1]
 
     def advance(self, steps: int) -> None:
         """Raises `StepFailed` with the state left as it was before that step."""
-        if self.ledger is None:
+        if self.ledger is None and self._boundary is None:
             return self._advance(steps)
         for _ in range(steps):
-            time, before, unknowns = self.time, self._stepper.state.copy(), self._stepper.unknowns
+            if self._boundary:
+                self._boundary.prepare(self.stepper.state[-1], self.time, self.steps)
+            if self.ledger:
+                self.ledger.open(self.stepper)
             self._advance(1)
-            self.ledger.record(time, before, unknowns, self._stepper.state[-1])
+            if self.ledger:
+                self.ledger.close(self.stepper)
         return None
 
     def _advance(self, steps: int) -> None:
-        stepper, boundary, end = self._stepper, self._boundary, self.steps + steps
-        while not stepper.advance(end - self.steps):
-            known = None
-            if boundary:
-                self._check_flow()
-                known = (
-                    boundary.positions,
-                    boundary.unknowns(self._tableau, stepper.state[-1], self.time, self.setting.dt),
-                )
-            self._direct.solve_step(known)
-            stepper.accept()
-
-    def _check_flow(self) -> None:
-        """Which cell an even stencil drops was settled at the start. If that turns wrong, errors grow exponentially."""
-        if self.steps % _STEPS_BETWEEN_FLOW_CHECKS or not frozen.has_choice_of_cell(self.setting):
-            return
-        state = self._stepper.state[-1][:, self._direct.assembly.unknown]
-        if (
-            np.sum(frozen.equation_shifts(self.setting, state, self.time), 0).tolist()
-            != np.sum(self._domain.shifts, 0).tolist()
-        ):
-            raise StepFailed(
-                "the flow through the boundary has turned, and an equation centred between nodes takes its data from "
-                "one end only. Start a new run from here, or use a stencil with an odd number of points"
-            )
-
-    @cached_property
-    def _direct(self) -> DirectNewton:
-        every = range(len(self.setting.manifest.fields))
-        return DirectNewton(
-            Assembly(self.setting, self._domain, self._stepper.coordinates, every, every), self._tableau, self._stepper
-        )
+        end = self.stepper.steps + steps
+        while not self.stepper.advance(end - self.stepper.steps):
+            self.direct.solve_step()
+            self.stepper.accept()

@@ -4,10 +4,9 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from timing import best_times
-
 from peers.methods import Method, Settings
 from peers.soliton import Run, Soliton
+from timing import best_times
 
 SECONDS = 2
 TURNS = 25  # many short turns, so that each method meets a quiet spell

@@ -7,6 +7,7 @@ import numpy as np
 import conslaw
 from conslaw.runtime.layout import LaneLayout
 from conslaw.runtime.native import core
+
 from peers.stencil import DX, REACH, Array, Kernel
 
 

@@ -7,11 +7,12 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from timing import best_times
 
 from conslaw import ConvergenceError
+
 from peers.methods import Method, Options, Settings
 from peers.soliton import Soliton
+from timing import best_times
 
 NODE_FACTORS = np.geomspace(1.25, 0.6, 37)
 STRIDE = 1.12

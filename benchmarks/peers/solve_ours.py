@@ -3,9 +3,9 @@
 from functools import partial
 
 import conslaw
-from peers.soliton import END, Array, Run, Soliton
 
 from baselines import etdrk4
+from peers.soliton import END, Array, Run, Soliton
 
 
 def scheme(soliton: Soliton, steps: int, name: str) -> Run:

@@ -132,16 +132,28 @@ def _content(stencil: Stencil) -> Fraction:
     return size if stencil[ordered(stencil)[-1]] > 0 else -size
 
 
-def _stencil_sum(stencil: Stencil, content: Fraction, exact_differences: bool) -> Node:
+def _in_differences(stencil: Stencil) -> Stencil:
     """Neighbours subtract without rounding, so a difference over a small step is built from those."""
-    by_weight: dict[Fraction, list[Node]] = {}
+    terms: Stencil = {}
     for shape, weights in by_translation(stencil).items():
-        terms = {shifted(shape, start): weights[start] / content for start in sorted(weights)}
-        if exact_differences and len(terms) > 2 and sum(terms.values()) == 0:
-            middle = list(terms)[len(terms) // 2]
-            terms = {subtract(term, middle): weight for term, weight in terms.items() if term != middle}
-        for term, weight in terms.items():
-            by_weight.setdefault(abs(weight), []).append(term if weight > 0 else multiply([const(-1), term]))
+        starts = sorted(weights)
+        if len(starts) < 2 or sum(weights.values()) != 0:
+            terms |= {shifted(shape, start): weights[start] for start in starts}
+        elif all(weights[low] == -weights[high] for low, high in zip(starts, reversed(starts), strict=True)):
+            pairs = list(zip(starts, reversed(starts), strict=True))[: len(starts) // 2]
+            terms |= {subtract(shifted(shape, high), shifted(shape, low)): weights[high] for low, high in pairs}
+        else:
+            middle = starts.pop(len(starts) // 2)
+            terms |= {subtract(shifted(shape, start), shifted(shape, middle)): weights[start] for start in starts}
+    return terms
+
+
+def _stencil_sum(stencil: Stencil, content: Fraction, exact_differences: bool) -> Node:
+    by_weight: dict[Fraction, list[Node]] = {}
+    for term, weight in (_in_differences(stencil) if exact_differences and len(stencil) > 2 else stencil).items():
+        by_weight.setdefault(abs(weight / content), []).append(
+            multiply([const(1 if weight / content > 0 else -1), term])
+        )
     unit = by_weight.pop(Fraction(1), [])
     return add([*unit, *(multiply([const(size), add(terms)]) for size, terms in by_weight.items())])
 
@@ -170,11 +182,14 @@ def _merged(combination: Combination) -> Node:
 
 
 def from_combination(combination: Combination) -> Node:
-    """Stencils over a higher power of a step stay apart: a rounded, merged weight would spoil their sum."""
+    """Stencils over different powers of a step stay apart: a rounded, merged weight would spoil their sum."""
     top = min(max(map(step_power, combination), default=0), 0)
-    mild = {scale: stencil for scale, stencil in combination.items() if step_power(scale) >= top}
-    steep = {scale: stencil for scale, stencil in combination.items() if step_power(scale) < top}
-    distinct = len({term for stencil in mild.values() for term in stencil})
-    if sum(map(len, mild.values())) > distinct + 1:
-        return add([*_separate(steep), _merged(mild)])
-    return add(_separate(combination))
+    groups: dict[Fraction | int, Combination] = {}
+    for scale, stencil in combination.items():
+        groups.setdefault(min(step_power(scale), top), {})[scale] = stencil
+    parts = []
+    for steepness, group in groups.items():
+        terms = {scale: _in_differences(stencil) if steepness < 0 else stencil for scale, stencil in group.items()}
+        repeats = sum(map(len, terms.values())) - len({term for stencil in terms.values() for term in stencil})
+        parts += [_merged(terms)] if repeats > (steepness == 0) else _separate(group)
+    return add(parts)

@@ -10,6 +10,15 @@ from conslaw.codegen.ir.nodes import Node, Scalar, add, multiply, power, shifted
 
 def difference_fluxes(expr: Node, step: Scalar) -> Node:
     """`expr` as rest + (S F − F)/step along the last axis. Sharing then computes F once per node."""
+    flux, rest = flux_and_rest(expr, step)
+    return add([rest, flux_difference(flux, step)])
+
+
+def flux_difference(flux: Node, step: Scalar) -> Node:
+    return multiply([power(step, -1), subtract(shifted(flux, 1), flux)])
+
+
+def flux_and_rest(expr: Node, step: Scalar) -> tuple[Node, Node]:
     flux, rest = [], []
     for scale, stencil in as_combination(expr).items():
         for shape, weights in by_translation(stencil).items():
@@ -20,6 +29,4 @@ def difference_fluxes(expr: Node, step: Scalar) -> Node:
             for start in range(min(weights), max(weights)):
                 running -= weights.get(start, 0)
                 flux.append((scaled(scale, ((step, Fraction(1)),)), shifted(shape, start), running))
-    total = from_combination(gathered(flux))
-    difference = multiply([power(step, -1), subtract(shifted(total, 1), total)])
-    return add([from_combination(gathered(rest)), difference])
+    return from_combination(gathered(flux)), from_combination(gathered(rest))

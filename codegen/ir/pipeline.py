@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from conslaw.codegen.ir.collect import collect
-from conslaw.codegen.ir.differentiate import derivative, kept_finite
 from conslaw.codegen.ir.fluxes import difference_fluxes
+from conslaw.codegen.ir.fuse import fuse
 from conslaw.codegen.ir.hoist import hoist
 from conslaw.codegen.ir.horner import nest_products
-from conslaw.codegen.ir.nodes import ONE, ZERO, Load, Node, add, multiply
+from conslaw.codegen.ir.jacobian import Partials, partials, tangent, weighted
+from conslaw.codegen.ir.nodes import Node
 from conslaw.codegen.ir.program import (
-    TIME,
     Assignment,
     Kernel,
     Program,
@@ -20,31 +20,61 @@ from conslaw.codegen.ir.program import (
     field_array,
     scalars,
     step,
-    weight,
+    unknown_array,
 )  # fmt: skip
-from conslaw.codegen.ir.share import name_repeats, share
-from conslaw.runtime.manifest import Entry
+from conslaw.codegen.ir.share import cost, name_repeats, share
+from conslaw.runtime.manifest import Entry, Fused
+from conslaw.runtime.tableau import Tableau
+
+# Beyond this many operations a node, fusing gains little and takes long to compile.
+_COSTLIEST_FUSED = 1500
 
 
-def optimise(system: System) -> tuple[Program, tuple[Entry, ...]]:
-    """The kernels, and the place in the matrix of each output of the Jacobian kernel."""
+def optimise(system: System, tableau: Tableau | None = None) -> tuple[Program, tuple[Entry, ...], Fused | None]:
+    """The kernels, the place in the matrix of each output of the Jacobian kernel, and what the fused kernels are.
+
+    On a line, the scheme is also fused with the method whose tableau is given.
+    """
     residuals = [difference_fluxes(equation, step(system.dimensions - 1)) for equation in system.equations]
-    entries = _jacobian(system)
+    entries, inputs = partials(system), _inputs(system, system.slots)
     kernels = [
-        kernel("residual", residuals, _inputs(system, system.slots)),
-        kernel("jacobian", list(entries.values()), _inputs(system, system.slots), store_uniform_once=True),
+        kernel("residual", residuals, inputs),
+        kernel("jacobian", list(map(weighted, entries.values())), inputs, store_uniform_once=True),
         kernel("densities", [collect(each) for each in system.densities], _inputs(system, system.slots - 1)),
+        kernel("tangent", [tangent(system, each) for each in residuals], _inputs(system, system.slots + 2)),
     ]
-    if not system.discrete_time:
-        kernels.append(kernel("tangent", [_tangent(system, each) for each in residuals], _inputs(system, 4)))
-    names = tuple(scalar.name for scalar in scalars(system.dimensions, system.parameters))
-    return Program(system.dimensions, names, tuple(kernels)), tuple(entries)
+    names, fused = tuple(scalar.name for scalar in scalars(system.dimensions, system.parameters)), None
+    if tableau and system.dimensions == 1 and _cost(kernels[0]) * tableau.weights.shape[1] <= _COSTLIEST_FUSED:
+        step_kernels, numbers, fused = _fused(system, entries, tableau)
+        kernels, names = kernels + step_kernels, names + numbers
+    return Program(system.dimensions, names, tuple(kernels)), tuple(entries), fused
 
 
-def kernel(name: str, values: Sequence[Node], inputs: Sequence[str], store_uniform_once: bool = False) -> Kernel:
-    coefficients, hoisted = hoist(nest_products(values))
+def _fused(system: System, entries: Partials, tableau: Tableau) -> tuple[list[Kernel], tuple[str, ...], Fused]:
+    made = fuse(system, entries, tableau)
+    inputs = _inputs(system, system.slots - 1)
+    inputs += [unknown_array(stage, field) for stage in range(tableau.stages) for field in range(system.fields)]
+    outputs = {"step_residual": made.residuals, "step_jacobian": made.jacobian, "step_recovery": made.recovered}
+    kernels = [kernel(name, values, inputs, made.buffers) for name, values in outputs.items() if values]
+    return kernels, made.numbers, Fused(made.eliminated, made.entries, max(each.reach for each in kernels))
+
+
+def kernel(
+    name: str,
+    values: Sequence[Node],
+    inputs: Sequence[str],
+    buffers: Sequence[Assignment] = (),
+    store_uniform_once: bool = False,
+) -> Kernel:
+    """`buffers` are arrays that the values may read. Each may read those before it."""
+    needed: list[Assignment] = []
+    for buffer in reversed(buffers):
+        if any(load.array == buffer.name for each in (*values, *(n.value for n in needed)) for load in each.loads):
+            needed.append(buffer)
+    coefficients, hoisted = hoist(nest_products([*values, *(buffer.value for buffer in needed)]))
     shared, rest = name_repeats([each.value for each in coefficients], "k")
-    stores = [Assignment(f"r{number}", value) for number, value in enumerate(hoisted)]
+    stores = [Assignment(f"r{number}", value) for number, value in enumerate(hoisted[: len(values)])]
+    needed = [Assignment(buffer.name, value) for buffer, value in zip(needed, hoisted[len(values) :], strict=True)]
     uniform = [store for store in stores if store_uniform_once and not store.value.varies]
     return Kernel(
         name,
@@ -52,42 +82,14 @@ def kernel(name: str, values: Sequence[Node], inputs: Sequence[str], store_unifo
         tuple(store.name for store in stores),
         (*shared, *(Assignment(each.name, value) for each, value in zip(coefficients, rest, strict=True))),
         tuple(uniform),
-        tuple(share([store for store in stores if store not in uniform])),
+        tuple(share([store for store in stores if store not in uniform], needed)),
     )
+
+
+def _cost(made: Kernel) -> int:
+    return sum(cost(each.value) for loop in made.loops for each in (*loop.temporaries, *loop.stores))
 
 
 def _inputs(system: System, slots: int) -> list[str]:
     coordinates = [coordinate_array(axis) for axis in range(system.dimensions)]
     return coordinates + [field_array(slot, field) for slot in range(slots) for field in range(system.fields)]
-
-
-def _jacobian(system: System) -> dict[Entry, Node]:
-    """w0 ∂A/∂U + w1 ∂A/∂U_t or, in discrete time, w1 times the derivative in the newest level."""
-    weights = {system.slots - 1: weight(1)} if system.discrete_time else {0: weight(0), 1: weight(1)}
-    entries = {}
-    for row, equation in enumerate(map(collect, system.equations)):
-        for field in range(system.fields):
-            arrays = {field_array(slot, field): scalar for slot, scalar in weights.items()}
-            for offset in sorted({load.offset for load in equation.loads if load.array in arrays}):
-                parts = {scalar: _partial(equation, Load(array, offset)) for array, scalar in arrays.items()}
-                value = collect(add(multiply(pair) for pair in parts.items()), fewest_operations=True)
-                if value != ZERO:
-                    entry = Entry(row, field, offset, uniform=not value.varies, in_mass=parts[weight(1)] != ZERO)
-                    entries[entry] = kept_finite(value)
-    return entries
-
-
-def _partial(expr: Node, variable: Load) -> Node:
-    return derivative(expr, lambda leaf: ONE if leaf == variable else ZERO)
-
-
-def _tangent(system: System, residual: Node) -> Node:
-    """The change in a residual when U, U_t and t change by slots 2 and 3 and by w0."""
-    changes = {field_array(slot, f): field_array(slot + 2, f) for slot in (0, 1) for f in range(system.fields)}
-
-    def rate(leaf: Node) -> Node:
-        if isinstance(leaf, Load) and leaf.array in changes:
-            return Load(changes[leaf.array], leaf.offset)
-        return weight(0) if leaf == TIME else ZERO
-
-    return kept_finite(derivative(residual, rate))

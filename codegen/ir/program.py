@@ -29,6 +29,10 @@ def field_array(slot: int, field: int) -> str:
     return f"u{slot}_{field}"
 
 
+def unknown_array(stage: int, field: int) -> str:
+    return f"y{stage}_{field}"
+
+
 def coordinate_array(axis: int) -> str:
     return f"x{axis}"
 
@@ -86,6 +90,12 @@ class Kernel:
     coefficients: tuple[Assignment, ...]
     uniform: tuple[Assignment, ...]
     loops: tuple[Loop, ...]
+
+    @property
+    def reach(self) -> int:
+        """How far from its own nodes it reads an input, along the last axis."""
+        reads = [(loop, load.offset[-1]) for loop in self.loops for load in loop.loads if load.array in self.inputs]
+        return max((max(-loop.first - k, loop.last + k) for loop, k in reads), default=0)
 
 
 @dataclass(frozen=True)

@@ -27,10 +27,10 @@ _DIVISION_COST = 6
 _LIBRARY_CALL_COST = 40
 
 
-def share(stores: Sequence[Assignment]) -> list[Loop]:
-    """Loops that fill buffers, innermost first, and then one that makes the stores."""
-    values = [store.value for store in stores]
-    buffers: list[str] = []
+def share(stores: Sequence[Assignment], given: Sequence[Assignment] = ()) -> list[Loop]:
+    """Loops that fill buffers, innermost first, and then one that makes the stores. Some buffers may be `given`."""
+    values = [store.value for store in (*stores, *given)]
+    buffers = [buffer.name for buffer in given]
     while shape := _worth_a_buffer(values):
         buffers.append(f"f{len(buffers)}")
         values = [*map(_reading_from(buffers[-1], shape), values), shape]

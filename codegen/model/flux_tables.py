@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import sympy as sp
@@ -18,14 +18,14 @@ from conslaw.codegen.model.scheme import Scheme
 from conslaw.codegen.model.slots import Slots
 
 
-def flux_tables(scheme: Scheme) -> str:
-    slots = Slots(scheme)
+def flux_tables(scheme: Scheme, slots: Slots, tracked: Mapping[str, Form]) -> str:
     laws, jets = {}, []
     for name, density, fluxes, pair_fluxes in _laws(scheme, slots):
         laws[name] = {
             "density": _table(slots, density),
             "fluxes": [_table(slots, flux) for flux in fluxes],
             "pair_fluxes": [_table(slots, flux) for flux in pair_fluxes],
+            "is_tracked": name in tracked and not tracked[name] - density,
         }
         jets += [variable for form in (density, *fluxes, *pair_fluxes) for variable in form.jets()]
     reach = [1 + max((abs(variable.index[axis]) for variable in jets), default=0) for axis in scheme._frame.space]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import sympy as sp
@@ -19,7 +20,8 @@ from conslaw.codegen.model.reading import abridged, shortfall
 from conslaw.codegen.model.scheme import Scheme
 from conslaw.codegen.model.slots import Slots
 from conslaw.runtime.errors import InputError, NotConserved
-from conslaw.runtime.manifest import Condition, Entry, Invariant, Manifest, Parameter
+from conslaw.runtime.manifest import Condition, Entry, Fused, Invariant, Manifest, Parameter
+from conslaw.runtime.tableau import Tableau, step_tableau
 
 
 def require_proof(scheme: Scheme) -> None:
@@ -50,7 +52,7 @@ def identity(scheme: Scheme, name: str) -> str:
     return str(sp.srepr((sp.__version__, name, *parts, *own, scheme.constraints), order="none"))
 
 
-def tracked_densities(scheme: Scheme) -> dict[str, Form]:
+def _tracked_densities(scheme: Scheme, slots: Slots) -> dict[str, Form]:
     """The PDE's laws and then the scheme's own, each with the best density that the state determines."""
     frame, proofs = scheme._frame, scheme.verify().laws
     known = {name: proof._split.density for name, proof in proofs.items()} | scheme._density_forms
@@ -58,7 +60,6 @@ def tracked_densities(scheme: Scheme) -> dict[str, Form]:
         name: known[name] if name in known else centred(frame, split.density)
         for name, split in scheme.pde._splits.items()
     } | known
-    slots = Slots(scheme)
     if slots.discrete_time:  # each is taken at the newest levels of the state
         newest = slots.oldest + slots.count - 2
         densities = {
@@ -71,48 +72,56 @@ def _levels(form: Form) -> list[int]:
     return [variable.index[-1] for variable in form.jets()] or [0]
 
 
-def lower(scheme: Scheme) -> program.System:
-    frame, slots = scheme._frame, Slots(scheme)
-    return program.System(
-        fields=len(frame.fields),
-        dimensions=frame.time,
-        parameters=len(slots.constants),
-        slots=slots.count,
-        discrete_time=slots.discrete_time,
-        equations=tuple(map(slots.lower, scheme.equations)),
-        densities=tuple(slots.lower(arranged(frame, form)) for form in tracked_densities(scheme).values()),
-    )
+class Translation:
+    def __init__(self, scheme: Scheme) -> None:
+        self._scheme, self._certificate, frame = scheme, scheme.verify(), scheme._frame
+        self.slots = slots = Slots(scheme)
+        self.densities = densities = _tracked_densities(scheme, slots)
+        self._degree = _degree_in_time(scheme, [densities[law] for law in self._certificate.laws if law in densities])
+        self.system = program.System(
+            fields=len(frame.fields),
+            dimensions=frame.time,
+            parameters=len(slots.constants),
+            slots=slots.count,
+            discrete_time=slots.discrete_time,
+            equations=tuple(map(slots.lower, scheme.equations)),
+            densities=tuple(slots.lower(arranged(frame, form)) for form in densities.values()),
+        )
 
+    @property
+    def tableau(self) -> Tableau:
+        """Of the default method, at a step that makes none of its numbers 0 or 1 by accident."""
+        return step_tableau(self._certificate.method, self._degree, self.slots.count - 1, math.pi)
 
-def describe(scheme: Scheme, name: str, system: program.System, entries: tuple[Entry, ...]) -> Manifest:
-    frame, certificate = scheme._frame, scheme.verify()
-    densities = tracked_densities(scheme)
-    loads = {load for expr in (*system.equations, *system.densities) for load in expr.loads}
-    offsets = list(zip(*(load.offset for expr in system.equations for load in expr.loads), strict=True))
-    coordinates = {program.coordinate_array(axis) for axis in frame.space}
-    return Manifest(
-        name=name,
-        formula=tuple(notation.equations_as_text(scheme)),
-        fields=frame.field_names,
-        space=tuple(variable.name for variable in scheme.pde.space),
-        parameters=tuple(
-            Parameter(s.name, float(scheme._defaults[s]) if s in scheme._defaults else None)
-            for s in Slots(scheme).constants
-        ),
-        conditions=tuple(_conditions(scheme)),
-        invariants=tuple(_invariant(law, density, certificate) for law, density in densities.items()),
-        levels=system.slots - 1,
-        entries=entries,
-        stencil=tuple((min(along), max(along)) for along in offsets),
-        reach=tuple(max(abs(load.offset[axis]) for load in loads) for axis in frame.space),
-        order=certificate.order,
-        method=certificate.method,
-        degree=_degree_in_time(scheme, [densities[law] for law in certificate.laws if law in densities]),
-        constant_mass=system.discrete_time or has_constant_mass(frame, scheme._forms),
-        hidden_constraints=() if system.discrete_time else tuple(_hidden_constraints(scheme)),
-        uses_coordinates=any(load.array in coordinates for load in loads),
-        uses_time=program.TIME in walk(system.equations),
-    )
+    def manifest(self, name: str, entries: tuple[Entry, ...], fused: Fused | None) -> Manifest:
+        scheme, certificate, system, frame = self._scheme, self._certificate, self.system, self._scheme._frame
+        loads = {load for expr in (*system.equations, *system.densities) for load in expr.loads}
+        offsets = list(zip(*(load.offset for expr in system.equations for load in expr.loads), strict=True))
+        coordinates = {program.coordinate_array(axis) for axis in frame.space}
+        return Manifest(
+            name=name,
+            formula=tuple(notation.equations_as_text(scheme)),
+            fields=frame.field_names,
+            space=tuple(variable.name for variable in scheme.pde.space),
+            parameters=tuple(
+                Parameter(s.name, float(scheme._defaults[s]) if s in scheme._defaults else None)
+                for s in self.slots.constants
+            ),
+            conditions=tuple(_conditions(scheme, self.slots.constants)),
+            invariants=tuple(_invariant(law, density, certificate) for law, density in self.densities.items()),
+            levels=system.slots - 1,
+            entries=entries,
+            stencil=tuple((min(along), max(along)) for along in offsets),
+            reach=tuple(max(abs(load.offset[axis]) for load in loads) for axis in frame.space),
+            order=certificate.order,
+            method=certificate.method,
+            degree=self._degree,
+            constant_mass=system.discrete_time or has_constant_mass(frame, scheme._forms),
+            hidden_constraints=() if system.discrete_time else tuple(_hidden_constraints(scheme)),
+            uses_coordinates=any(load.array in coordinates for load in loads),
+            uses_time=program.TIME in walk(system.equations),
+            fused=fused,
+        )
 
 
 def _invariant(law: str, density: Form, certificate: Certificate) -> Invariant:
@@ -131,9 +140,8 @@ def _hidden_constraints(scheme: Scheme) -> Iterator[tuple[int, int]]:
                 yield row, axis
 
 
-def _conditions(scheme: Scheme) -> Iterator[Condition]:
+def _conditions(scheme: Scheme, constants: tuple[sp.Symbol, ...]) -> Iterator[Condition]:
     """The constraints, and the denominators that hold nothing but parameters."""
-    constants = Slots(scheme).constants
     powers = sp.Tuple(*scheme.equations).atoms(sp.Pow)
     denominators = sorted({power.base for power in powers if power.exp.is_negative}, key=sp.default_sort_key)
     for expr in (*scheme.constraints, *denominators):

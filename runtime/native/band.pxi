@@ -1,47 +1,50 @@
 # One block of Newton's matrix, factored in lanes.
 
+cdef extern from "lanes.h" nogil:
+    enum: WIDEST
+    enum: WIDEST_PLAIN
+
+    ctypedef struct Factors:
+        ptrdiff_t fields, lower, upper, parts
+        bint is_single, is_plain
+        double scale
+        double** entries
+        const ptrdiff_t* moving
+        void* l
+        void* u
+        void* x
+
+    void factor(const Factors* f, double** sides, const double* is_free, ptrdiff_t first, ptrdiff_t nodes)
+    void sweep_forward(const Factors* f, double** sides, ptrdiff_t nodes)
+    void sweep_backward(
+        const Factors* f, ptrdiff_t first, ptrdiff_t end, double** targets, const double* weights, double* largest
+    )
+
+WIDEST_BAND = WIDEST
+
+
 cdef class Band(Owner):
     """`alignment` says which equation, at which shift, makes each matrix row; `capacity` is in rows."""
 
     cdef Factors factors
-    cdef Py_ssize_t first_stage, entry_count, least_shift, most_shift, value_stride
-    cdef double weights[2][2]
+    cdef object alignment
+    cdef Py_ssize_t first_stage
     cdef const Py_ssize_t* equations
     cdef const Py_ssize_t* shifts
-    cdef double** values  # [part][entry]: where the Jacobian kernel writes a block of rows
-    cdef double** arrays
+    cdef double** sides
+    cdef double** targets
 
-    def __init__(self, block, alignment, bint is_single, varies, Py_ssize_t capacity, Py_ssize_t block_rows):
-        cdef Py_ssize_t fields = len(alignment.equations), parts = block.parts
-        cdef Py_ssize_t lower = alignment.lower, upper = alignment.upper, width = lower + upper + 1
+    def __init__(self, block, alignment, bint is_single, Py_ssize_t capacity, bint all_vary=False):
+        cdef Py_ssize_t fields = len(alignment.equations), parts = block.parts, rows = capacity * fields
+        cdef Py_ssize_t lower = alignment.lower, upper = alignment.upper
         cdef Py_ssize_t element = parts * LANES * (sizeof(float) if is_single else sizeof(double))
-        cdef Py_ssize_t rows = capacity * fields, k, part, entry, shift
-        self.first_stage, self.entry_count = block.first, len(varies)
-        for k in range(2):
-            self.weights[0][k], self.weights[1][k] = block.weights[k].real, block.weights[k].imag
+        self.alignment, self.first_stage = alignment, block.first
         self.equations = self.integers(alignment.equations)
         self.shifts = self.integers(alignment.shifts)
-        self.least_shift, self.most_shift = min(alignment.shifts), max(alignment.shifts)
-        self.arrays = self.pointers(fields * parts)
-
-        self.value_stride = LANES * (block_rows | 1)
-        cdef double* zeros = self.doubles(LANES + parts * self.entry_count * self.value_stride)
-        cdef double* unused = zeros + LANES
-        self.values = self.pointers(parts * self.entry_count)
-        for k in range(parts * self.entry_count):
-            self.values[k] = unused
-            unused += self.value_stride if varies[k % self.entry_count] else LANES
-
-        cdef ptrdiff_t* moving = <ptrdiff_t*>self.pointers(fields * width)
-        self.factors.entries = self.pointers(fields * width * parts)
-        for k, entry in enumerate(alignment.entries):
-            moving[k] = -1 if entry >= 0 and varies[entry] else 0
-            shift = LANES * (self.shifts[k // width] - self.least_shift) & moving[k]
-            for part in range(parts):
-                self.factors.entries[k * parts + part] = (
-                    self.values[part * self.entry_count + entry] + shift if entry >= 0 else zeros
-                )
-        self.factors.moving = moving
+        self.sides, self.targets = self.pointers(fields * parts), self.pointers(fields * parts)
+        self.factors.is_plain = all_vary and is_single and fields == 1 and max(lower, upper) <= WIDEST_PLAIN
+        if self.factors.is_plain:
+            lower = upper = max(lower, upper)
         self.factors.fields, self.factors.parts = fields, parts
         self.factors.lower, self.factors.upper = lower, upper
         self.factors.is_single, self.factors.scale = is_single, 1
@@ -49,31 +52,39 @@ cdef class Band(Owner):
         self.factors.u = self.zeros((lower + rows) * upper * element) + lower * upper * element
         self.factors.x = self.zeros((lower + rows + upper) * element) + lower * element
 
-    cdef void refactor(self, Equations equations, const Window* window, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
-        cdef Py_ssize_t spread = self.most_shift - self.least_shift, row = first, rows, part
-        while row < end:
-            rows = min(equations.block - spread, end - row)
-            equations.fill_slots(window, equations.points, row + self.least_shift, rows + spread)
-            for part in range(self.factors.parts):
-                equations.jacobian(self.weights[part], rows + spread, self.values + part * self.entry_count)
-            factor(&self.factors, row - first, rows)
-            row += rows
+    cdef read_from(self, double** values, varies, Py_ssize_t least_shift, Py_ssize_t block_rows):
+        """`values` is [part][entry]: a block of rows of the Jacobian, which starts `least_shift` rows on."""
+        cdef Py_ssize_t parts = self.factors.parts, width = self.factors.lower + self.factors.upper + 1
+        cdef Py_ssize_t own_width = self.alignment.lower + self.alignment.upper + 1
+        cdef Py_ssize_t padding = self.factors.lower - self.alignment.lower, count = len(varies), k, column, part, entry
+        cdef double* zeros = self.doubles(LANES * block_rows)
+        cdef ptrdiff_t* moving = <ptrdiff_t*>self.pointers(self.factors.fields * width)
+        self.factors.entries, self.factors.moving = self.pointers(self.factors.fields * width * parts), moving
+        entries = self.alignment.entries
+        for k in range(self.factors.fields * width):
+            column = k % width - padding
+            entry = entries[k // width * own_width + column] if 0 <= column < own_width else -1
+            moving[k] = -1 if entry >= 0 and varies[entry] else 0
+            for part in range(parts):
+                self.factors.entries[k * parts + part] = (
+                    values[part * count + entry] + (LANES * (self.shifts[k // width] - least_shift) & moving[k])
+                    if entry >= 0 else zeros
+                )
 
-    cdef void forward(self, const Window* window, Py_ssize_t first, Py_ssize_t end, double scale) noexcept nogil:
-        cdef Py_ssize_t fields = self.factors.fields, parts = self.factors.parts, r, part, array
-        for r in range(fields):
-            for part in range(parts):
-                array = (self.first_stage + part) * fields + self.equations[r]
-                self.arrays[r * parts + part] = window.residual + array * window.stride + LANES * (first + self.shifts[r])
+    cdef void aim(self, Equations equations, const Window* window, Py_ssize_t first, double scale) noexcept nogil:
+        """Take the right-hand sides from a window's residual, and correct its unknowns, from this row on."""
+        cdef Py_ssize_t parts = self.factors.parts, r, part, stage_start
         self.factors.scale = scale
-        sweep_forward(&self.factors, self.arrays, end - first)
-        for r in range(fields):
+        for r in range(self.factors.fields):
             for part in range(parts):
-                array = (self.first_stage + part) * fields + r
-                self.arrays[r * parts + part] = window.unknowns + array * window.unknown_stride + LANES * first
+                stage_start = (self.first_stage + part) * equations.fields * window.unknown_stride + LANES * first
+                self.sides[r * parts + part] = (
+                    window.residual + stage_start + self.equations[r] * window.unknown_stride + LANES * self.shifts[r]
+                )
+                self.targets[r * parts + part] = window.unknowns + stage_start + equations.kept[r] * window.unknown_stride
 
     cdef double backward(self, Py_ssize_t first, Py_ssize_t end, const double* weights) noexcept nogil:
-        """Rows count from where `forward` began. With weights, it corrects the unknowns and says by how much."""
+        """Rows count from the first that was factored. With weights, it corrects the unknowns and says by how much."""
         cdef double largest
-        sweep_backward(&self.factors, first, end, self.arrays if weights else NULL, weights, &largest)
+        sweep_backward(&self.factors, first, end, self.targets if weights else NULL, weights, &largest)
         return largest

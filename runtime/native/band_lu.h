@@ -46,51 +46,77 @@ INLINE number times(const int parts, const number *a, const number *b) {
     return (number){a->re * b->re - a->im * b->im, a->re * b->im + a->im * b->re};
 }
 
-INLINE void NAMED(factor)(const int parts, const ptrdiff_t upper, const Factors *f, ptrdiff_t first, ptrdiff_t nodes) {
-    const ptrdiff_t fields = f->fields, lower = f->lower, width = lower + upper + 1, element = parts * LANES;
+INLINE void NAMED(factor)(const int parts, const int plain, const ptrdiff_t upper, const Factors *f, double *const *sides,
+                          const double *is_free, ptrdiff_t first, ptrdiff_t nodes) {
+    const ptrdiff_t fields = plain ? 1 : f->fields, lower = plain ? upper : f->lower;
+    const ptrdiff_t width = lower + upper + 1, element = parts * LANES;
+    const double scale = f->scale;
     double *const *const all_entries = f->entries;
     const ptrdiff_t *const all_moving = f->moving;
     REAL *l = (REAL *)f->l + first * fields * (lower + 1) * element, *u = (REAL *)f->u + first * fields * upper * element;
+    REAL *x = (REAL *)f->x + first * fields * element;
+    /* The next pivot waits for this element, so it stays in a register. */
+    number nearest = fetch(parts, u, -upper);
     for (ptrdiff_t at = 0; at < LANES * nodes; at += LANES)
-        for (ptrdiff_t r = 0; r < fields; r++, l += (lower + 1) * element, u += upper * element) {
+        for (ptrdiff_t r = 0; r < fields; r++, l += (lower + 1) * element, u += upper * element, x += element) {
             double *const *entries = all_entries + r * width * parts;
             const ptrdiff_t *moving = all_moving + r * width;
             for (int lane = 0; lane < LANES; lane += PER_PACK) {
-#define ENTRY(column) gather(parts, entries + (column) * parts, (at & moving[column]) + lane, 1.0)
+#define ENTRY(column) gather(parts, entries + (column) * parts, (plain ? at : at & moving[column]) + lane, 1.0)
+#define ELIMINATE(k)                                                                                  \
+    {                                                                                                 \
+        number lead = window[0], known = fetch(parts, x + lane, k - lower);                           \
+        put(parts, l + lane, k, &lead);                                                               \
+        UNROLLED for (ptrdiff_t m = 0; m < upper; m++) {                                              \
+            int is_held = plain && k == lower - 1 && m == 0;                                          \
+            number above = is_held ? nearest : fetch(parts, u + lane, (k - lower) * upper + m);       \
+            window[m] = window[m + 1];                                                                \
+            subtract_product(parts, &window[m], &lead, &above);                                       \
+        }                                                                                             \
+        subtract_product(parts, &total, &lead, &known);                                               \
+        window[upper] = ENTRY(k + upper + 1);                                                         \
+    }
                 /* The row is eliminated from the left, through a window that stays in registers. */
-                number window[WIDEST + 1];
+                number window[WIDEST + 1], total = gather(parts, sides + r * parts, LANES * first + at + lane, scale);
                 window[0] = ENTRY(0);
                 UNROLLED for (ptrdiff_t m = 1; m <= upper; m++) window[m] = ENTRY(m);
-                for (ptrdiff_t k = 0; k < lower; k++) {
-                    number lead = window[0];
-                    put(parts, l + lane, k, &lead);
-                    UNROLLED for (ptrdiff_t m = 0; m < upper; m++) {
-                        number above = fetch(parts, u + lane, (k - lower) * upper + m);
-                        window[m] = window[m + 1];
-                        subtract_product(parts, &window[m], &lead, &above);
-                    }
-                    window[upper] = ENTRY(k + upper + 1);
+                if (plain) {
+                    UNROLLED for (ptrdiff_t k = 0; k < lower; k++) ELIMINATE(k)
+                } else {
+                    for (ptrdiff_t k = 0; k < lower; k++) ELIMINATE(k)
                 }
+#undef ELIMINATE
 #undef ENTRY
                 number inverse = {1 / window[0].re, {0}};
                 if (parts == 2) {
-                    PACK scale = 1 / (window[0].re * window[0].re + window[0].im * window[0].im);
-                    inverse = (number){window[0].re * scale, -window[0].im * scale};
+                    PACK size = 1 / (window[0].re * window[0].re + window[0].im * window[0].im);
+                    inverse = (number){window[0].re * size, -window[0].im * size};
+                }
+                if (is_free) {
+                    PACK flags;
+                    READ(flags, is_free + at + lane, 1.0);
+                    inverse = (number){(PACK)((MASK)inverse.re & (flags != 0)), (PACK)((MASK)inverse.im & (flags != 0))};
                 }
                 put(parts, l + lane, lower, &inverse);
                 UNROLLED for (ptrdiff_t m = 0; m < upper; m++) {
                     number scaled = times(parts, &window[m + 1], &inverse);
                     put(parts, u + lane, m, &scaled);
+                    if (m == 0) nearest = scaled;
                 }
+                total = times(parts, &total, &inverse);
+                put(parts, x + lane, 0, &total);
             }
         }
+    memset(x, 0, sizeof(REAL) * upper * element);
 }
 
 /* In both sweeps the latest values stay in registers, since the recurrence waits for them. */
 #define HELD (parts * PACKS > 2 ? 1 : 2)
 
-INLINE void NAMED(forward)(const int parts, const ptrdiff_t lower, const Factors *f, double *const *sides, ptrdiff_t nodes) {
-    const ptrdiff_t fields = f->fields, element = parts * LANES;
+INLINE void NAMED(forward)(const int parts, const int plain, const ptrdiff_t lower, const Factors *f, double *const *sides,
+                           ptrdiff_t nodes) {
+    double *const only[2] = {sides[0], sides[parts - 1]};
+    const ptrdiff_t fields = plain ? 1 : f->fields, element = parts * LANES;
     const double scale = f->scale;
     const REAL *l = f->l;
     REAL *x = f->x;
@@ -99,7 +125,7 @@ INLINE void NAMED(forward)(const int parts, const ptrdiff_t lower, const Factors
         for (ptrdiff_t r = 0; r < fields; r++, l += (lower + 1) * element, x += element)
             UNROLLED for (int p = 0; p < PACKS; p++) {
                 const int lane = PER_PACK * p;
-                number total = gather(parts, sides + r * parts, at + lane, scale);
+                number total = gather(parts, plain ? only : sides + r * parts, at + lane, scale);
                 UNROLLED for (ptrdiff_t back = lower; back > 1; back--) {
                     number known = back == HELD ? latest[p][1] : fetch(parts, x + lane, -back);
                     number entry = fetch(parts, l + lane, lower - back);
@@ -111,12 +137,12 @@ INLINE void NAMED(forward)(const int parts, const ptrdiff_t lower, const Factors
                 latest[p][1] = latest[p][0], latest[p][0] = total;
                 put(parts, x + lane, 0, &total);
             }
-    for (ptrdiff_t i = 0; i < f->upper * element; i++) x[i] = 0;
 }
 
-INLINE double NAMED(backward)(const int parts, const ptrdiff_t upper, const Factors *f, ptrdiff_t first, ptrdiff_t end,
-                              double *const *targets, const double *weights) {
-    const ptrdiff_t fields = f->fields, element = parts * LANES;
+INLINE double NAMED(backward)(const int parts, const int plain, const ptrdiff_t upper, const Factors *f, ptrdiff_t first,
+                              ptrdiff_t end, double *const *targets, const double *weights) {
+    double *const only[2] = {targets ? targets[0] : NULL, targets ? targets[parts - 1] : NULL};
+    const ptrdiff_t fields = plain ? 1 : f->fields, element = parts * LANES;
     const double unscale = PACKS == 1 ? 1 / f->scale : 1;
     const REAL *u = (const REAL *)f->u + end * fields * upper * element;
     REAL *x = (REAL *)f->x + end * fields * element, weight[fields];
@@ -140,12 +166,12 @@ INLINE double NAMED(backward)(const int parts, const ptrdiff_t upper, const Fact
                 put(parts, x + lane, 0, &total);
                 if (!targets) continue;
                 PACK size = (PACK)((MASK)total.re & ALL_BUT_SIGN);
-                SUBTRACT(targets[r * parts] + at + lane, total.re, unscale);
+                SUBTRACT((plain ? only[0] : targets[r * parts]) + at + lane, total.re, unscale);
                 if (parts == 2) {
                     size += (PACK)((MASK)total.im & ALL_BUT_SIGN);
-                    SUBTRACT(targets[r * parts + 1] + at + lane, total.im, unscale);
+                    SUBTRACT((plain ? only[1] : targets[r * parts + 1]) + at + lane, total.im, unscale);
                 }
-                size *= weight[r];
+                if (!plain) size *= weight[r];
                 MASK above = size > highest[p];
                 highest[p] = (PACK)((above & (MASK)size) | (~above & (MASK)highest[p]));
             }
@@ -158,7 +184,7 @@ INLINE double NAMED(backward)(const int parts, const ptrdiff_t upper, const Fact
         double size = highest[lane / PER_PACK][lane % PER_PACK];
         largest = size > largest ? size : largest;
     }
-    return largest;
+    return plain && targets ? largest * weights[0] * unscale : largest;
 }
 
 #undef HELD

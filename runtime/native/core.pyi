@@ -1,9 +1,10 @@
 import enum
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Sequence
 
 from conslaw.runtime.alignment import Alignment
 from conslaw.runtime.layout import Array, Indices, Layout
 from conslaw.runtime.plan import Plan
+from conslaw.runtime.setting import Setting
 from conslaw.runtime.tableau import Block, Tableau
 
 WIDEST_BAND: int
@@ -20,26 +21,30 @@ def evaluate(
     scalars: Array,
     strides: Indices,
     inputs: Sequence[Array],
-    outputs: Iterable[Array],
+    outputs: Collection[Array],
     row: int,
     rows: int,
+    threads: int = 0,
 ) -> None: ...
-
-class Equations:
-    def __init__(
-        self,
-        addresses: Mapping[str, int],
-        fields: int,
-        tableau: Tableau,
-        layout: Layout,
-        scalars: Array,
-        dt: float,
-        block: int,
-    ) -> None: ...
-
+def sample(kernel: int, scalars: Array, inputs: Array, count: int) -> Array: ...
 def probe(
     block: Block, alignment: Alignment, is_single: bool, matrix: Array, rows: int, decay: float
 ) -> tuple[int, float]: ...
+
+class Equations:
+    def __init__(self, setting: Setting, tableau: Tableau, layout: Layout, block: int) -> None: ...
+
+class FusedEquations(Equations):
+    def __init__(self, setting: Setting, tableau: Tableau, layout: Layout, block: int, scalars: Array) -> None: ...
+
+class Known:
+    def __init__(self, positions: Indices, sources: Indices, values: Array, size: int) -> None: ...
+
+class History:
+    kept: int
+    exponent: int
+    values: Array
+    weights: Array
 
 class Stepper:
     state: Array
@@ -48,6 +53,7 @@ class Stepper:
     unknowns: Array
     scales: Array
     invariants: Array
+    history: History
     steps: int
     iterations: int
     factorizations: int
@@ -55,12 +61,14 @@ class Stepper:
     floor: float
     def __init__(
         self,
-        equations: Equations,
+        equations: list[Equations],
         tableau: Tableau,
         layout: Layout,
         plan: Plan | None,
+        known: Known | None,
         invariant_count: int,
         volume: float,
+        keeps_unknowns: bool,
     ) -> None: ...
     def begin(self, time: float) -> None: ...
     def advance(self, steps: int) -> bool: ...

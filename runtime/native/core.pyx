@@ -3,43 +3,36 @@
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.float cimport DBL_EPSILON
-from libc.math cimport fabs, isnan
-from libc.stdint cimport uint64_t
+from libc.math cimport fabs, frexp, isnan, ldexp
+from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
 import numpy as np
 
 
-cdef extern from "lanes.h" nogil:
+cdef extern from "vectors.h" nogil:
     enum: LANES
-    enum: WIDEST
-
-    ctypedef struct Factors:
-        ptrdiff_t fields, lower, upper, parts
-        bint is_single
-        double scale
-        double** entries
-        const ptrdiff_t* moving
-        void* l
-        void* u
-        void* x
 
     void combine(double* out, ptrdiff_t rows, ptrdiff_t count, double** sources, const double* weights)
     void find_largest(const double* values, ptrdiff_t rows, double* largest)
     void find_sum(const double* values, ptrdiff_t rows, double* total)
-    void factor(const Factors* f, ptrdiff_t first, ptrdiff_t nodes)
-    void sweep_forward(const Factors* f, double** sides, ptrdiff_t nodes)
-    void sweep_backward(
-        const Factors* f, ptrdiff_t first, ptrdiff_t end, double** targets, const double* weights, double* largest
-    )
+    void wrap_lanes(double* own, ptrdiff_t rows, ptrdiff_t depth, const int64_t* is_short)
     uint64_t flush_subnormals()
     void restore_subnormals(uint64_t before)
 
 
-ctypedef void (*Kernel)(const double*, const Py_ssize_t*, Py_ssize_t, double**, double**) noexcept nogil
+cdef extern from "team.h" nogil:
+    ctypedef struct Team:
+        pass
+    ctypedef void (*Task)(void* context, ptrdiff_t number, ptrdiff_t member) noexcept
 
-WIDEST_BAND = WIDEST
+    void team_start(Team* team, ptrdiff_t members)
+    void team_run(Team* team, Task task, void* context, ptrdiff_t count)
+    void team_stop(Team* team)
+
+
+ctypedef void (*Kernel)(const double*, const Py_ssize_t*, Py_ssize_t, double**, double**) noexcept nogil
 
 
 cdef void* address(array) except NULL:
@@ -106,9 +99,14 @@ cdef class Owner:
         return copy
 
 
+include "kernels.pxi"
+include "ghosts.pxi"
 include "equations.pxi"
+include "fused.pxi"
 include "band.pxi"
 include "probe.pxi"
 include "newton.pxi"
 include "history.pxi"
+include "tally.pxi"
+include "tiles.pxi"
 include "stepper.pxi"

@@ -10,14 +10,20 @@ cdef enum:
 cdef struct Window:
     double* coordinates
     double* state
+    double* is_free  # 0 where the boundary data fix the unknowns; NULL if they do nowhere
+    Py_ssize_t stride
     double* unknowns
     double* residual
-    Py_ssize_t stride
     Py_ssize_t unknown_stride
 
 
 cdef class Equations(Owner):
+    """The lanes iterate on the `kept` fields. Here they are all; fused equations may have eliminated some."""
+
     cdef Kernel residual_kernel, jacobian_kernel, tangent_kernel, density_kernel
+    cdef Py_ssize_t kept_count, entry_count
+    cdef const Py_ssize_t* kept
+    cdef const double* block_weights
     cdef Py_ssize_t fields, dimensions, levels, stages, points, slots, halo, block, scratch_stride
     cdef double start, dt
     cdef double* scalars
@@ -33,7 +39,10 @@ cdef class Equations(Owner):
     cdef double** outputs
     cdef double** terms
 
-    def __init__(self, addresses, fields, tableau, layout, scalars, dt, block):
+    def __init__(self, setting, tableau, layout, block):
+        addresses, fields = setting.addresses, len(setting.manifest.fields)
+        self.kept, self.kept_count, self.entry_count = self.integers(range(fields)), fields, len(setting.manifest.entries)
+        self.block_weights = <double*>self.hold(tableau.tables["block_weights"])
         self.residual_kernel = <Kernel><size_t>addresses["residual"]
         self.jacobian_kernel = <Kernel><size_t>addresses["jacobian"]
         self.density_kernel = <Kernel><size_t>addresses["densities"]
@@ -42,8 +51,8 @@ cdef class Equations(Owner):
         self.stages, self.points = tableau.weights.shape
         self.slots = tableau.slots.shape[1]
         self.levels = tableau.slots.shape[2] - self.stages
-        self.halo, self.block, self.dt = layout.halo, block, dt
-        self.scalars = <double*>self.hold(np.array(scalars, float))
+        self.halo, self.block, self.dt = layout.halo, block, setting.dt
+        self.scalars = <double*>self.hold(setting.scalars())
         self.strides = <Py_ssize_t*>self.hold(layout.strides)
         self.mixes = <double*>self.hold(tableau.slots)
         self.times = <double*>self.hold(tableau.times)
@@ -53,8 +62,8 @@ cdef class Equations(Owner):
         self.scratch_stride = LANES * ((block + 2 * self.halo) | 1)
         self.slot_scratch = self.doubles(self.slots * fields * self.scratch_stride)
         self.value_scratch = self.doubles(self.points * fields * self.scratch_stride)
-        self.inputs = self.pointers(self.dimensions + self.slots * fields)
-        self.outputs = self.pointers(fields)
+        self.inputs = self.pointers(self.dimensions + (self.slots + self.stages) * fields)
+        self.outputs = self.pointers(self.stages * fields)
         self.terms = self.pointers(self.points + self.levels + self.stages)
 
     cdef void point_at_sources(self, const Window* window, Py_ssize_t field, Py_ssize_t row) noexcept nogil:
@@ -100,7 +109,7 @@ cdef class Equations(Owner):
                 self.fill_slots(window, point, row, rows)
                 for field in range(self.fields):
                     if is_direct:
-                        self.outputs[field] = window.residual + field * window.stride + LANES * row
+                        self.outputs[field] = window.residual + field * window.unknown_stride + LANES * row
                     else:
                         self.outputs[field] = self.value_scratch + (point * self.fields + field) * self.scratch_stride
                 self.scalars[WEIGHT_SCALARS] = self.time_changes[point]
@@ -111,36 +120,50 @@ cdef class Equations(Owner):
                     self.terms[point] = self.value_scratch + (point * self.fields + field) * self.scratch_stride
                 for stage in range(self.stages):
                     combine(
-                        window.residual + (stage * self.fields + field) * window.stride + LANES * row,
+                        window.residual + (stage * self.fields + field) * window.unknown_stride + LANES * row,
                         rows, self.points, self.terms, self.weights + stage * self.points,
                     )
             row += rows
 
-    cdef void jacobian(self, const double* weights, Py_ssize_t rows, double** entries) noexcept nogil:
-        """At the slots last filled."""
-        self.scalars[WEIGHT_SCALARS], self.scalars[WEIGHT_SCALARS + 1] = weights[0], weights[1]
-        self.jacobian_kernel(self.scalars, self.strides, rows, self.inputs, entries)
+    cdef void lane_residual(self, const Window* window, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
+        self.residual(window, first, end)
 
-    cdef void densities(self, const Window* window, Py_ssize_t row, Py_ssize_t rows, double** out) noexcept nogil:
+    cdef void lane_jacobian(self, const Window* window, Py_ssize_t row, Py_ssize_t rows, double** entries) noexcept nogil:
+        """Up to `block` rows of each stage's part of its block of Newton's matrix, by stage and then by entry."""
+        cdef Py_ssize_t stage
+        self.fill_slots(window, self.points, row, rows)
+        for stage in range(self.stages):
+            memcpy(self.scalars + WEIGHT_SCALARS, self.block_weights + 2 * stage, 2 * sizeof(double))
+            self.jacobian_kernel(self.scalars, self.strides, rows, self.inputs, entries + stage * self.entry_count)
+
+    cdef void recover(self, const Window* window, Py_ssize_t row, Py_ssize_t rows) noexcept nogil:
+        """Find the unknowns of the fields that are not kept."""
+
+    cdef void point_at_state(self, const Window* window, double time, Py_ssize_t row) noexcept nogil:
         cdef Py_ssize_t k
-        self.scalars[TIME_SCALAR] = self.start
+        self.scalars[TIME_SCALAR] = time
         for k in range(self.dimensions):
             self.inputs[k] = window.coordinates + k * window.stride + LANES * row
         for k in range(self.levels * self.fields):
             self.inputs[self.dimensions + k] = window.state + k * window.stride + LANES * row
+
+    cdef void densities(self, const Window* window, double time, Py_ssize_t row, Py_ssize_t rows, double** out) noexcept nogil:
+        self.point_at_state(window, time, row)
         self.density_kernel(self.scalars, self.strides, rows, self.inputs, out)
 
+    cdef Py_ssize_t kept_array(self, Py_ssize_t number) noexcept nogil:
+        """Where an array that is numbered by stage and kept field lies among the unknowns."""
+        return number // self.kept_count * self.fields + self.kept[number % self.kept_count]
 
-def evaluate(size_t kernel, scalars, strides, inputs, outputs, Py_ssize_t row, Py_ssize_t rows):
-    """Run a kernel on laid-out arrays, from `row` on. Outputs start at their first element."""
-    cdef Owner owner = Owner()
-    cdef double** sources = owner.pointers(len(inputs))
-    cdef double** targets = owner.pointers(len(outputs))
-    cdef const double* numbers = <double*>address(scalars)
-    cdef const Py_ssize_t* steps = <Py_ssize_t*>address(strides)
-    for k, array in enumerate(inputs):
-        sources[k] = <double*>owner.hold(array) + LANES * row
-    for k, array in enumerate(outputs):
-        targets[k] = <double*>owner.hold(array)
-    with nogil:
-        (<Kernel>kernel)(numbers, steps, rows, sources, targets)
+    cdef void move_on(self, const Window* window, const double* update, double* out, Py_ssize_t row, Py_ssize_t rows) noexcept nogil:
+        """Write the levels that follow the step. `out` is laid out as the window's state is, and may be it."""
+        cdef Py_ssize_t newest = self.levels - 1, field, level
+        cdef double* target
+        for field in range(self.fields):
+            self.point_at_sources(window, field, row)
+            for level in range(self.levels):
+                target = out + (level * self.fields + field) * window.stride + LANES * row
+                if level < newest:
+                    memcpy(target, self.terms[level + 1], LANES * rows * sizeof(double))
+                else:
+                    combine(target, rows, 1 + self.stages, self.terms + newest, update + newest)

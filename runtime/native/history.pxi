@@ -1,60 +1,117 @@
 # The unknowns of past steps, and the guess that they give for the next.
 
+cdef extern from "history.h" nogil:
+    enum: MOST_SERIES
+
+    void remember(float* out, const double* values, ptrdiff_t rows, double scale)
+    void predict(double* out, ptrdiff_t rows, ptrdiff_t count, float** series, const double* weights, double scale)
+    void add_products(double* gram, ptrdiff_t rows, ptrdiff_t count, float** series)
+    double fit(double* gram, ptrdiff_t count, ptrdiff_t targets, double* weights)
+
 cdef enum:
-    HIGHEST_ORDER = 5
-    RING = HIGHEST_ORDER + 1
-    SAMPLED_ROWS = 8  # one row in this many decides the order
-    STEPS_BETWEEN_CHOICES = 8
+    GRAM_SIZE = MOST_SERIES * MOST_SERIES
+    STEPS_BETWEEN_FITS = 16
+    WIDEST_EXPONENTS = 20
+
+DEPTHS = {1: 7, 2: 4, 3: 3}  # past steps, by the number of stages; more gain little
+cdef double PREDICTABLE = 0.25  # the part of a step's squares that its guess may miss
 
 
 cdef class History(Owner):
-    cdef Py_ssize_t arrays, stride, order, kept
-    cdef double* ring
-    cdef readonly object values
+    """Each stage is guessed from all stages of the last few steps, with the weights that would have guessed a
+    recent step best. Unlike polynomial extrapolation, that adapts to the frequencies in the solution.
 
-    def __init__(self, stages, fields, stride):
-        self.arrays, self.stride = stages * fields, stride
-        self.values = aligned_zeros(RING, stages, fields, stride)
-        self.ring = <double*>address(self.values)
+    It holds the kept fields. A window starts `start` rows into the grid.
+    """
 
-    cdef double* back(self, Py_ssize_t steps) noexcept nogil:
-        """The unknowns of that many steps ago; 0 gives those being solved for."""
-        return self.ring + (self.kept + RING - steps) % RING * self.arrays * self.stride
+    cdef Equations equations
+    cdef Py_ssize_t stages, fields, stride, depth
+    cdef public Py_ssize_t kept
+    cdef public int exponent  # scales the unknowns into the range of single precision
+    cdef float* ring
+    cdef double* factors
+    cdef readonly object values, weights
 
-    cdef void guess(self, double* out, Py_ssize_t out_stride, Py_ssize_t first, Py_ssize_t rows, Py_ssize_t order) noexcept nogil:
-        """Polynomial extrapolation over `order` steps. Order 0 leaves the state as it is."""
-        cdef double* past[HIGHEST_ORDER]
-        cdef double weights[HIGHEST_ORDER]
-        cdef Py_ssize_t k, array
-        for k in range(order):
-            weights[k] = order if k == 0 else -weights[k - 1] * (order - k) / (k + 1)
-        for array in range(self.arrays):
-            for k in range(order):
-                past[k] = self.back(k + 1) + array * self.stride + LANES * first
-            combine(out + array * out_stride, rows, order, past, weights)
+    def __init__(self, Equations equations, stride):
+        self.equations, self.stages, self.fields, self.stride = equations, equations.stages, equations.kept_count, stride
+        self.depth = DEPTHS[self.stages]
+        self.values = aligned_zeros(self.depth + 1, self.stages, self.fields, stride // 2)
+        self.weights = np.zeros((self.stages, MOST_SERIES))  # [stage, steps ago × stage]
+        self.ring, self.factors = <float*>address(self.values), <double*>address(self.weights)
 
-    cdef void keep(self, Py_ssize_t first, Py_ssize_t rows) noexcept nogil:
-        if self.kept < RING or self.kept % STEPS_BETWEEN_CHOICES == 0:
-            self.order = self.best_order(first, rows)
+    cdef Py_ssize_t point_back(self, float** series, Py_ssize_t field, Py_ssize_t row) noexcept nogil:
+        """At each stage of the past steps, the latest first, and then of the step being solved. Counts the former."""
+        cdef Py_ssize_t known = min(self.kept, self.depth), back, slot, stage
+        for back in range(known + 1):
+            slot = (self.kept - (back + 1) % (known + 1)) % (self.depth + 1)
+            for stage in range(self.stages):
+                series[back * self.stages + stage] = (
+                    self.ring + ((slot * self.stages + stage) * self.fields + field) * self.stride + LANES * row
+                )
+        return known * self.stages
+
+    cdef double* unknowns(self, const Window* window, Py_ssize_t stage, Py_ssize_t field) noexcept nogil:
+        return window.unknowns + (stage * self.equations.fields + self.equations.kept[field]) * window.unknown_stride
+
+    cdef void guess(self, const Window* window, Py_ssize_t start, Py_ssize_t rows, bint moves) noexcept nogil:
+        """Unless it `moves`, the guess leaves the state as it is."""
+        cdef float* series[MOST_SERIES]
+        cdef Py_ssize_t field, stage, count
+        for field in range(self.fields):
+            count = self.point_back(series, field, start) * moves
+            for stage in range(self.stages):
+                predict(
+                    self.unknowns(window, stage, field), rows, count, series, self.factors + stage * MOST_SERIES,
+                    ldexp(1, self.exponent),
+                )
+
+    cdef void write(self, const Window* window, Py_ssize_t start, Py_ssize_t row, Py_ssize_t rows) noexcept nogil:
+        """Store some rows of the step just solved."""
+        cdef float* series[MOST_SERIES]
+        cdef Py_ssize_t field, stage, count
+        for field in range(self.fields):
+            count = self.point_back(series, field, start + row)
+            for stage in range(self.stages):
+                remember(series[count + stage], self.unknowns(window, stage, field) + LANES * row, rows, ldexp(1, -self.exponent))
+
+    cdef void compare(self, Py_ssize_t row, Py_ssize_t rows, double* gram) noexcept nogil:
+        """If the weights are due to be fitted, add what these rows say about them."""
+        cdef float* series[MOST_SERIES]
+        cdef Py_ssize_t field
+        for field in range(self.fields if self.is_fitting() else 0):
+            add_products(gram, rows, self.point_back(series, field, row) + self.stages, series)
+
+    cdef void refresh(self, Ghosts ghosts) noexcept nogil:
+        cdef float* series[MOST_SERIES]
+        cdef Py_ssize_t field, stage, count
+        for field in range(self.fields):
+            count = self.point_back(series, field, 0)
+            for stage in range(self.stages):
+                copy_ghosts(ghosts, series[count + stage])
+
+    cdef bint is_fitting(self) noexcept nogil:
+        return 0 < self.kept <= self.depth or self.kept % STEPS_BETWEEN_FITS == self.depth
+
+    cdef void keep(self, double* gram) noexcept nogil:
+        cdef Py_ssize_t count = min(self.kept, self.depth) * self.stages, stage, k
+        cdef double* own
+        cdef double missed = 0
+        if self.kept < self.depth:
+            memset(self.factors, 0, self.stages * MOST_SERIES * sizeof(double))
+        if self.is_fitting():
+            missed = fit(gram, count, self.stages, self.factors)
+        # The next guess has one more step to go by: it can add what these weights miss of this one.
+        for stage in range(self.stages if self.kept < self.depth and missed < PREDICTABLE else 0):
+            own = self.factors + stage * MOST_SERIES
+            for k in range(count - 1, -1, -1):
+                own[k + self.stages] -= own[k]
+            own[stage] += 1
         self.kept += 1
 
-    cdef Py_ssize_t best_order(self, Py_ssize_t first, Py_ssize_t rows) noexcept nogil:
-        """The order that would have guessed this step best: high for smooth motion, low for rough."""
-        cdef Py_ssize_t known = min(self.kept + 1, RING), best = 0, at, array, row, order, k, lane
-        cdef double differences[RING][LANES]
-        cdef double errors[RING]
-        memset(errors, 0, sizeof(errors))
-        for array in range(self.arrays):
-            for row in range(1 + (rows - 1) // SAMPLED_ROWS):
-                at = array * self.stride + LANES * (first + SAMPLED_ROWS * row)
-                for k in range(known):
-                    memcpy(differences[k], self.back(k) + at, sizeof(differences[k]))
-                for order in range(known):
-                    for lane in range(LANES):
-                        errors[order] += differences[0][lane] * differences[0][lane]
-                    for k in range(known - order - 1):
-                        for lane in range(LANES):
-                            differences[k][lane] -= differences[k + 1][lane]
-        for order in range(known):
-            best = order if errors[order] < errors[best] else best
-        return best + 1 if best == known - 1 and known < RING else best
+    cdef void rescale(self, double size) noexcept nogil:
+        """Start afresh if the unknowns, of about this size, are about to leave the range."""
+        cdef int exponent
+        frexp(size, &exponent)
+        exponent = min(max(exponent, -1000), 1000)
+        if not -WIDEST_EXPONENTS < exponent - self.exponent < WIDEST_EXPONENTS:
+            self.exponent, self.kept = exponent, 0

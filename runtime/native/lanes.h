@@ -8,15 +8,18 @@
 #define CONSLAW_LANES_H
 
 #include <math.h>
+#include <string.h>
 
 #include "vectors.h"
 
 #define WIDEST 64
+#define WIDEST_PLAIN 7
 
 typedef struct {
     ptrdiff_t fields, lower, upper;
     ptrdiff_t parts;         /* 1 if real, 2 if complex */
     int is_single;
+    int is_plain;            /* one field, lower = upper <= WIDEST_PLAIN, single precision, every diagonal moving */
     double scale;            /* brings a right-hand side into the range of single precision */
     double **entries;        /* [field][column][part]: the matrix's diagonals, from the current node on */
     const ptrdiff_t *moving; /* [field][column]: all bits set, or none if every node shares one value */
@@ -24,10 +27,6 @@ typedef struct {
     void *u;                 /* [row][upper]: those right of it, over the pivot. `lower` rows of zeros precede. */
     void *x;                 /* [row]: the solution. `lower` rows of zeros precede; `upper` must follow. */
 } Factors;
-
-typedef float four_floats __attribute__((vector_size(16)));
-typedef float eight_floats __attribute__((vector_size(32), aligned(4), may_alias));
-typedef int32_t eight_ints __attribute__((vector_size(32)));
 
 #define NAMED(name) name##_double
 #define REAL double
@@ -45,50 +44,34 @@ typedef int32_t eight_ints __attribute__((vector_size(32)));
 #define MASK eight_ints
 #define ALL_BUT_SIGN INT32_MAX
 #define PACKS 1
-#define READ(pack, pointer, scale)                                                               \
-    do {                                                                                         \
-        four_floats a = __builtin_convertvector(AT(pointer) * (scale), four_floats);             \
-        four_floats b = __builtin_convertvector(AT((pointer) + HALF) * (scale), four_floats);    \
-        pack = (eight_floats){a[0], a[1], a[2], a[3], b[0], b[1], b[2], b[3]};                   \
-    } while (0)
-#define SUBTRACT(pointer, pack, scale)                                                  \
-    do {                                                                                \
-        AT(pointer) -= (scale) * (vec){pack[0], pack[1], pack[2], pack[3]};             \
-        AT((pointer) + HALF) -= (scale) * (vec){pack[4], pack[5], pack[6], pack[7]};    \
-    } while (0)
+#define READ NARROW
+#define SUBTRACT(pointer, pack, scale) AT(pointer) -= (scale) * WIDENED(pack, 0), AT((pointer) + HALF) -= (scale) * WIDENED(pack, HALF)
 #include "band_lu.h"
 
 /* Each routine is inlined for every common bandwidth, so that its inner loops unroll. */
-#define FOR_WIDTH(width, CALL, ...)               \
-    switch (width) {                              \
-    case 1: CALL(__VA_ARGS__, 1); break;          \
-    case 2: CALL(__VA_ARGS__, 2); break;          \
-    case 3: CALL(__VA_ARGS__, 3); break;          \
-    case 4: CALL(__VA_ARGS__, 4); break;          \
-    case 5: CALL(__VA_ARGS__, 5); break;          \
-    case 6: CALL(__VA_ARGS__, 6); break;          \
-    case 7: CALL(__VA_ARGS__, 7); break;          \
-    case 8: CALL(__VA_ARGS__, 8); break;          \
-    case 9: CALL(__VA_ARGS__, 9); break;          \
-    default: CALL(__VA_ARGS__, width);            \
-    }
-#define DISPATCH(width, CALL)                                           \
-    if (f->is_single && f->parts == 1) FOR_WIDTH(width, CALL, single, 1) \
-    else if (f->is_single) FOR_WIDTH(width, CALL, single, 2)            \
-    else if (f->parts == 1) FOR_WIDTH(width, CALL, double, 1)           \
-    else FOR_WIDTH(width, CALL, double, 2)
+#define CASE(width, ...) case width: CALL(__VA_ARGS__, width); break;
+#define UP_TO_4(...) CASE(1, __VA_ARGS__) CASE(2, __VA_ARGS__) CASE(3, __VA_ARGS__) CASE(4, __VA_ARGS__)
+#define UP_TO_7(...) UP_TO_4(__VA_ARGS__) CASE(5, __VA_ARGS__) CASE(6, __VA_ARGS__) CASE(7, __VA_ARGS__)
+#define FOR_PARTS(width, parts)                                                    \
+    if (f->is_plain) switch (width) { UP_TO_7(single, parts, 1) }                  \
+    else if (f->is_single) switch (width) {                                        \
+        UP_TO_7(single, parts, 0) default: CALL(single, parts, 0, width); }        \
+    else switch (width) { UP_TO_4(double, parts, 0) default: CALL(double, parts, 0, width); }
+#define DISPATCH(width) \
+    if (f->parts == 1) { FOR_PARTS(width, 1) } else { FOR_PARTS(width, 2) }
 
-/* Factor `nodes` more nodes, after the `first` that are done. */
-static VECTORISED factor(const Factors *f, ptrdiff_t first, ptrdiff_t nodes) {
-#define CALL(precision, parts, width) factor_##precision(parts, width, f, first, nodes)
-    DISPATCH(f->upper, CALL)
+/* Factor `nodes` more nodes, after the `first` that are done, and sweep them forward in the same loop.
+ * `is_free`, if given, is 0 at the nodes whose unknowns must not change. */
+static VECTORISED factor(const Factors *f, double **sides, const double *is_free, ptrdiff_t first, ptrdiff_t nodes) {
+#define CALL(precision, parts, plain, width) factor_##precision(parts, plain, width, f, sides, is_free, first, nodes)
+    DISPATCH(f->upper)
 #undef CALL
 }
 
 /* `sides[field][part]` are the right-hand sides of the matrix rows. */
 static VECTORISED sweep_forward(const Factors *f, double **sides, ptrdiff_t nodes) {
-#define CALL(precision, parts, width) forward_##precision(parts, width, f, sides, nodes)
-    DISPATCH(f->lower, CALL)
+#define CALL(precision, parts, plain, width) forward_##precision(parts, plain, width, f, sides, nodes)
+    DISPATCH(f->lower)
 #undef CALL
 }
 
@@ -96,9 +79,11 @@ static VECTORISED sweep_forward(const Factors *f, double **sides, ptrdiff_t node
  * give its largest weighted entry. */
 static VECTORISED sweep_backward(const Factors *f, ptrdiff_t first, ptrdiff_t end, double **targets,
                                  const double *weights, double *largest) {
-#define CALL(precision, parts, width) *largest = backward_##precision(parts, width, f, first, end, targets, weights)
-    DISPATCH(f->upper, CALL)
+#define CALL(precision, parts, plain, width) *largest = backward_##precision(parts, plain, width, f, first, end, targets, weights)
+    DISPATCH(f->upper)
 #undef CALL
 }
+
+#undef CASE
 
 #endif

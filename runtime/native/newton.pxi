@@ -36,22 +36,6 @@ cpdef Verdict judge(double size, double last, double least_rate, double floor) n
     return CONVERGED if size <= floor else STALLED
 
 
-cdef struct Ghosts:
-    const Py_ssize_t* positions
-    const Py_ssize_t* sources
-    Py_ssize_t within_halo
-    Py_ssize_t within_overlap
-    Py_ssize_t count
-
-
-cdef void refresh(const Ghosts* ghosts, Py_ssize_t count, double* start, Py_ssize_t arrays, Py_ssize_t stride) noexcept nogil:
-    cdef Py_ssize_t k
-    for _ in range(arrays):
-        for k in range(count):
-            start[ghosts.positions[k]] = start[ghosts.sources[k]]
-        start += stride
-
-
 cdef class LaneNewton(Owner):
     """Each lane is solved with rows of its neighbours on both sides, in place of periodic corners.
 
@@ -59,75 +43,117 @@ cdef class LaneNewton(Owner):
     """
 
     cdef Equations equations
+    cdef Ghosts ghosts
     cdef void* bands[MOST_BANDS]
-    cdef Py_ssize_t band_count, iterations, factorizations
+    cdef double** entries  # where the Jacobian kernel writes a block of rows
+    cdef Py_ssize_t band_count, least_shift, most_shift, spread, iterations, factorizations
     cdef double unit, floor, least_weight
     cdef const double* scales
-    cdef double* weights
-    cdef Ghosts ghosts
+    cdef double* weights  # by kept field
     cdef bint has_noise  # some field has been seen to be no larger than the round-off of another
 
-    def __init__(self, Equations equations, bands, unit):
-        self.equations, self.unit, self.band_count = equations, unit, len(bands)
-        self.owned += bands
-        for k, band in enumerate(bands):
-            self.bands[k] = <void*><Band?>band
+    def __init__(self, Equations equations, Ghosts ghosts, tableau, plan, Py_ssize_t capacity):
+        cdef Py_ssize_t count = equations.entry_count, stride = LANES * (equations.block | 1), k
+        cdef Band band
+        self.equations, self.ghosts, self.unit, self.spread = equations, ghosts, plan.unit, plan.spread
         self.weights = self.doubles(equations.fields)
+        shifts = [shift for choice in plan.choices for shift in choice.alignment.shifts]
+        self.least_shift, self.most_shift, varies = min(shifts), max(shifts), plan.varies
+        self.entries = self.pointers(equations.stages * count)
+        cdef double* unused = self.doubles(equations.stages * count * stride)
+        for k in range(equations.stages * count):
+            self.entries[k] = unused
+            unused += stride if varies[k % count] else LANES
+        for block, choice in zip(tableau.blocks, plan.choices):
+            band = Band(block, choice.alignment, choice.is_single, capacity, all(varies))
+            band.read_from(self.entries + band.first_stage * count, varies, self.least_shift, equations.block)
+            self.owned.append(band)
+            self.bands[self.band_count] = <void*>band
+            self.band_count += 1
 
     cdef void weigh(self, const Window* window, Py_ssize_t first, Py_ssize_t end, bint alike) noexcept nogil:
         """Measure corrections against the state, and against the step's change over the given rows.
 
         `alike` measures every field against the largest.
         """
-        cdef Py_ssize_t fields = self.equations.fields, field, stage
+        cdef Py_ssize_t count = self.equations.kept_count, k
         cdef double largest = 0, change
-        for field in range(fields):
-            self.weights[field] = self.scales[field]
-            for stage in range(self.equations.stages if end > first else 0):
-                find_largest(
-                    window.unknowns + (stage * fields + field) * window.unknown_stride + LANES * first, end - first, &change
-                )
-                self.weights[field] = max(self.weights[field], change * self.unit)
-            largest = max(largest, self.weights[field])
+        for k in range(count):
+            self.weights[k] = self.scales[self.equations.kept[k]]
+        for k in range(self.equations.stages * count if end > first else 0):
+            find_largest(
+                window.unknowns + self.equations.kept_array(k) * window.unknown_stride + LANES * first, end - first, &change
+            )
+            self.weights[k % count] = max(self.weights[k % count], change * self.unit)
+        for k in range(self.equations.fields):
+            largest = max(largest, self.scales[k], self.weights[k % count])
         largest = max(largest, TINY * self.unit) if largest > 0 else UNKNOWN_SCALE
-        for field in range(fields):
-            self.weights[field] = self.unit / (largest if alike else max(self.weights[field], WIDEST_RANGE * largest))
+        for k in range(count):
+            self.weights[k] = self.unit / (largest if alike else max(self.weights[k], WIDEST_RANGE * largest))
         self.least_weight = HEADROOM * self.unit / largest
 
+    cdef void factor_and_sweep(self, const Window* window, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
+        """A block of rows at a time, so that the matrix never leaves the first-level cache."""
+        cdef Py_ssize_t extra = self.most_shift - self.least_shift, row = begin, rows, k
+        cdef Factors* factors
+        while row < end:
+            rows = min(self.equations.block - extra, end - row)
+            self.equations.lane_jacobian(window, row + self.least_shift, rows + extra, self.entries)
+            for k in range(self.band_count):
+                factors = &(<Band>self.bands[k]).factors
+                factor(
+                    factors, (<Band>self.bands[k]).sides, window.is_free + LANES * row if window.is_free else NULL,
+                    row - begin, rows,
+                )
+            row += rows
+        self.factorizations += 1
+
+    cdef double iterate(
+        self, const Window* window, Py_ssize_t first, Py_ssize_t rows, Py_ssize_t overlap, bint is_tile, bint factors
+    ) noexcept nogil:
+        """Correct the unknowns, and say by how much."""
+        cdef Py_ssize_t begin = first - overlap, end = first + rows + overlap, count = self.equations.kept_count, k
+        cdef double size = 0, part
+        if is_tile:
+            self.equations.lane_residual(window, begin - self.spread, end + self.spread)
+        else:
+            self.equations.lane_residual(window, first, first + rows)
+            for k in range(self.equations.stages * count):
+                self.ghosts.refresh(
+                    window.residual + (k // count * self.equations.fields + k % count) * window.stride, overlap + self.spread
+                )
+        for k in range(self.band_count):
+            (<Band>self.bands[k]).aim(self.equations, window, begin, self.least_weight)
+        if factors:
+            self.factor_and_sweep(window, begin, end)
+        for k in range(self.band_count):
+            if not factors:
+                sweep_forward(&(<Band>self.bands[k]).factors, (<Band>self.bands[k]).sides, end - begin)
+            (<Band>self.bands[k]).backward(overlap + rows, end - begin, self.weights if is_tile else NULL)
+            part = (<Band>self.bands[k]).backward(overlap, overlap + rows, self.weights)
+            size = size if isnan(size) or part <= size else part
+            if is_tile:
+                (<Band>self.bands[k]).backward(0, overlap, self.weights)
+        self.iterations += 1
+        return size
+
     cdef bint solve(
-        self, const Window* window, Py_ssize_t first, Py_ssize_t rows, Py_ssize_t overlap, Py_ssize_t spread,
-        bint is_tile, bint refactors, double least_rate,
+        self, const Window* window, Py_ssize_t first, Py_ssize_t rows, Py_ssize_t overlap, bint is_tile, bint refactors,
+        double least_rate,
     ) noexcept nogil:
         """Iterate on `rows` rows. A tile iterates its overlap too; the whole grid copies it from the own rows."""
-        cdef Py_ssize_t arrays = self.equations.stages * self.equations.fields
-        cdef Py_ssize_t begin = first - overlap, end = first + rows + overlap, iteration, k, stalls = 0
-        cdef double size, last = 0, part
+        cdef Py_ssize_t iteration, k, stalls = 0
+        cdef double size, last = 0
         cdef bint is_rescaled = False, is_alike = False
         cdef Verdict verdict
+        self.iterations = self.factorizations = 0
         self.weigh(window, 0, 0, False)
         for iteration in range(MOST_ITERATIONS):
-            if is_tile:
-                self.equations.residual(window, begin - spread, end + spread)
-            else:
-                self.equations.residual(window, first, first + rows)
-                refresh(&self.ghosts, self.ghosts.within_overlap, window.residual, arrays, window.stride)
-            if iteration == 0 or refactors:
-                self.factorizations += 1
-                for k in range(self.band_count):
-                    (<Band>self.bands[k]).refactor(self.equations, window, begin, end)
-            size = 0
-            for k in range(self.band_count):
-                (<Band>self.bands[k]).forward(window, begin, end, self.least_weight)
-                (<Band>self.bands[k]).backward(overlap + rows, end - begin, self.weights if is_tile else NULL)
-                part = (<Band>self.bands[k]).backward(overlap, overlap + rows, self.weights)
-                size = size if isnan(size) or part <= size else part
-                if is_tile:
-                    (<Band>self.bands[k]).backward(0, overlap, self.weights)
-            if not is_tile:
-                k = self.ghosts.count if refactors else self.ghosts.within_halo
-                refresh(&self.ghosts, k, window.unknowns, arrays, window.unknown_stride)
-            self.iterations += 1
-
+            size = self.iterate(window, first, rows, overlap, is_tile, iteration == 0 or refactors)
+            for k in range(0 if is_tile else self.equations.stages * self.equations.kept_count):
+                self.ghosts.refresh(
+                    window.unknowns + self.equations.kept_array(k) * window.stride, first if refactors else self.equations.halo
+                )
             if iteration < MOST_RESCALINGS and size > (1e-3 if is_rescaled else 1):  # a field may start from zero
                 self.weigh(window, first, first + rows, is_alike)
                 is_rescaled, last = True, 0
@@ -136,6 +162,7 @@ cdef class LaneNewton(Owner):
             stalls += verdict == STALLED
             if verdict == CONVERGED:
                 self.has_noise |= is_alike
+                self.equations.recover(window, first, rows)
                 return True
             last = size
             if verdict == BROKEN or stalls > (MOST_STALLS if refactors else 0):

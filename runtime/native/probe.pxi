@@ -6,21 +6,24 @@ def probe(block, alignment, bint is_single, matrix, Py_ssize_t rows, double deca
     Gives the distance at which the response falls to `decay` times its size there (0 if it grows),
     and the part of the impulse that the solution fails to account for.
     """
-    cdef Py_ssize_t entries = matrix.size // (2 * LANES), middle = rows // 2, k
-    cdef Band band = Band(block, alignment, is_single, (False,) * entries, rows, 1)
+    cdef Py_ssize_t entries = matrix.size // (block.parts * LANES), middle = rows // 2, k
+    cdef Band band = Band(block, alignment, is_single, rows)
+    cdef double** values = band.pointers(entries * block.parts)
+    cdef double* given = <double*>address(matrix)
+    for k in range(entries * block.parts):
+        values[k] = given + LANES * k
+    band.read_from(values, (False,) * entries, 0, 1)
     cdef Factors* f = &band.factors
     cdef Py_ssize_t element = f.parts * LANES
     cdef double* side = band.doubles(2 * LANES * rows)
-    memcpy(band.values[0], address(matrix), sizeof(double) * element * entries)
     for k in range(LANES):
         side[LANES * middle + k] = 1
     for k in range(f.fields * f.parts):
-        band.arrays[k] = side + LANES * rows * (k % f.parts)
+        band.sides[k] = side + LANES * rows * (k % f.parts)
     cdef double* x = band.doubles((f.lower + rows * f.fields + f.upper) * element) + f.lower * element
 
     cdef uint64_t mode = flush_subnormals()
-    factor(f, 0, rows)
-    sweep_forward(f, band.arrays, rows)
+    factor(f, band.sides, NULL, 0, rows)
     band.backward(0, rows, NULL)
     for k in range(rows * f.fields * element):
         x[k] = (<float*>f.x)[k] if is_single else (<double*>f.x)[k]

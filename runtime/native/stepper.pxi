@@ -10,96 +10,108 @@ cdef enum:
     LONGEST_WAIT = 63
 
 
+cdef void residual_of_block(void* context, ptrdiff_t block, ptrdiff_t member) noexcept nogil:
+    (<Stepper>context).residual_of_block(block, (<Worker>(<Stepper>context).workers[member]).equations)
+
+
 cdef class Stepper(Owner):
-    """`plan` is None where lanes cannot be used: every step is then left to the caller."""
+    """There is one of `equations` for each thread. `plan` is None where lanes cannot be used: every step is then
+    left to the caller. Unless it `keeps_unknowns`, `unknowns` is valid only in the steps that the caller solves.
+    """
 
     cdef Equations equations
+    cdef Surveyor surveyor
     cdef LaneNewton newton
-    cdef History history
-    cdef Window window
     cdef Ghosts ghosts
-    cdef Py_ssize_t first, rows, overlap, margin, spread, tiles, tile_stride, invariant_count, hole_count
-    cdef Py_ssize_t wait, patience
-    cdef int best_tier, tier
-    cdef double origin, volume, least_rate
+    cdef Known known
+    cdef Tiles tiles
+    cdef void** workers
+    cdef Team team
+    cdef Window window
+    cdef Py_ssize_t first, rows, overlap, members, newest
+    cdef int best_tier
+    cdef double origin, volume, unit, least_rate
     cdef const double* update
-    cdef const Py_ssize_t* holes
-    cdef double* tile
-    cdef double* seams
-    cdef double* sums
+    cdef double* states[2]
+    cdef double* tally_memory
     cdef double* scale_values
     cdef double* totals
-    cdef double** densities
-    cdef readonly object state, coordinates, residual, scales, invariants
-    cdef readonly Py_ssize_t steps, iterations, factorizations
+    cdef list state_arrays
+    cdef readonly History history
+    cdef readonly object coordinates, unknowns, residual, scales, invariants
+    cdef public Py_ssize_t steps, iterations, factorizations, wait, patience
+    cdef public int tier
     cdef public double floor
+    cdef public bint has_noise
 
-    def __init__(self, Equations equations, tableau, layout, plan, invariant_count, volume):
-        cdef Py_ssize_t fields = equations.fields, k
-        self.equations, self.volume = equations, volume
-        self.first, self.rows = layout.first, layout.rows
+    def __init__(self, list equations, tableau, layout, plan, Known known, invariant_count, volume, keeps_unknowns):
+        cdef Worker worker
+        self.equations, self.known, self.volume, self.unit = equations[0], known, volume, tableau.unit
+        self.first, self.rows, self.members = layout.first, layout.rows, len(equations)
         self.update = <double*>self.hold(tableau.update)
-        self.history = History(equations.stages, fields, layout.size)
-        self.state = aligned_zeros(equations.levels, fields, layout.size)
-        self.coordinates = aligned_zeros(equations.dimensions, layout.size)
-        self.residual = aligned_zeros(equations.stages, fields, layout.size)
+        self.ghosts, self.history = Ghosts(layout), History(self.equations, layout.size)
+        fields, size = self.equations.fields, layout.size
+        self.state_arrays = [aligned_zeros(self.equations.levels, fields, size)]
+        self.states[0] = <double*>address(self.state_arrays[0])
+        self.coordinates = aligned_zeros(self.equations.dimensions, size)
+        self.unknowns = aligned_zeros(self.equations.stages, fields, size)
+        self.residual = aligned_zeros(self.equations.stages, fields, size)
         self.window = Window(
-            <double*>address(self.coordinates), <double*>address(self.state), self.history.back(0),
-            <double*>address(self.residual), layout.size, layout.size,
+            <double*>address(self.coordinates), self.states[0], NULL, size,
+            <double*>address(self.unknowns), <double*>address(self.residual), size,
         )
+        if known is not None:
+            self.window.is_free = known.is_free
         self.scales = np.zeros(fields)
         self.scale_values = <double*>address(self.scales)
-
-        self.invariant_count, self.hole_count = invariant_count, len(layout.uncounted)
-        self.holes = <Py_ssize_t*>self.hold(layout.uncounted)
         self.invariants = np.zeros((3, invariant_count + 1))  # now, at the start, and the largest change
         self.totals = <double*>address(self.invariants)
-        self.sums = self.doubles(2 * invariant_count)
-        self.densities = self.pointers(invariant_count)
-        cdef double* scratch = self.doubles(invariant_count * equations.scratch_stride)
-        for k in range(invariant_count):
-            self.densities[k] = scratch + k * equations.scratch_stride
 
-        self.ghosts.positions = <Py_ssize_t*>self.hold(layout.ghosts)
-        self.ghosts.sources = <Py_ssize_t*>self.hold(layout.ghost_sources)
-        self.ghosts.count = len(layout.ghosts)
+        workers = [Worker() for _ in equations]
+        self.owned += workers
+        self.workers = <void**>self.pointers(self.members)
+        for k, worker in enumerate(workers):
+            worker.equations, worker.surveyor = equations[k], Surveyor(equations[k], layout, invariant_count)
+            self.workers[k] = <void*>worker
+        self.surveyor = (<Worker>self.workers[0]).surveyor
+        self.tally_memory = self.doubles(self.surveyor.size)
         self.tier = self.best_tier = DIRECT
         self.floor = LOWEST_FLOOR
         if plan is not None:
-            self.use_lanes(plan, tableau, layout)
+            self.use_lanes(plan, tableau, workers, keeps_unknowns)
 
-    cdef use_lanes(self, plan, tableau, layout):
-        cdef Py_ssize_t arrays = self.history.arrays
-        self.overlap, self.margin, self.spread, self.tiles = plan.overlap, plan.margin, plan.spread, plan.tiles
-        self.least_rate, self.floor = plan.least_rate, max(self.floor, plan.floor)
-        capacity = self.rows + 2 * max(self.overlap, self.margin)
-        bands = [
-            Band(block, choice.alignment, choice.is_single, plan.varies, capacity, self.equations.block)
-            for block, choice in zip(tableau.blocks, plan.choices)
-        ]
-        self.newton = LaneNewton(self.equations, bands, tableau.unit)
-        self.ghosts.within_halo = layout.ghosts_within(layout.halo)
-        self.ghosts.within_overlap = layout.ghosts_within(self.overlap + self.spread)
-        self.newton.ghosts, self.newton.scales = self.ghosts, self.scale_values
-        self.tier = self.best_tier = TILED if self.tiles > 1 else FROZEN
-        if self.tiles > 1:
-            self.tile_stride = LANES * ((self.rows // self.tiles + 1 + 2 * self.first) | 1)
-            self.tile = self.doubles(arrays * self.tile_stride)
-            self.seams = self.doubles(self.tiles * arrays * 2 * LANES * layout.halo)
+    cdef use_lanes(self, plan, tableau, list workers, bint keeps_unknowns):
+        cdef Worker worker
+        self.overlap, self.least_rate, self.floor = plan.overlap, plan.least_rate, max(self.floor, plan.floor)
+        self.tier = self.best_tier = TILED if plan.tiles > 1 else FROZEN
+        for k, worker in enumerate(workers):
+            rows = (self.rows // plan.tiles + 1 if k else self.rows) + 2 * max(self.overlap, plan.margin)
+            worker.newton = LaneNewton(worker.equations, self.ghosts, tableau, plan, rows)
+            worker.newton.scales = self.scale_values
+        self.newton = (<Worker>self.workers[0]).newton
+        if plan.tiles > 1:
+            self.tiles = Tiles(workers, self.history, self.known, self.ghosts, plan)
+            self.tiles.workers, self.tiles.grid, self.tiles.update = self.workers, &self.window, self.update
+            self.tiles.keeps_unknowns = keeps_unknowns
+            self.state_arrays.append(aligned_zeros(*self.state.shape))
+            self.states[1] = <double*>address(self.state_arrays[1])
 
     @property
-    def unknowns(self):
-        """[stage, field, position], for the step being solved."""
-        return self.history.values[self.history.kept % RING]
+    def state(self):
+        """[level, field, position]. A step may leave it in another array."""
+        return self.state_arrays[self.newest]
 
     @property
     def time(self):
-        return self.equations.start
+        return self.origin + self.steps * self.equations.dt
 
     def begin(self, double time):
         """Call once `state` and `coordinates` are set. The time is that of the newest level."""
+        cdef Tally tally = self.surveyor.empty(self.tally_memory, False)
         self.origin = time
-        self.measure()
+        self.surveyor.time = time
+        self.surveyor.survey(&self.window, self.first, self.first + self.rows, &tally)
+        self.take_in(&tally)
         self.invariants[1] = self.invariants[0]
         self.invariants[2] = 0
 
@@ -109,29 +121,46 @@ cdef class Stepper(Owner):
         cdef uint64_t mode
         with nogil:
             mode = flush_subnormals()
+            team_start(&self.team, self.members if self.best_tier == TILED and steps > 0 else 1)
             while steps > 0:
+                self.set_clocks()
                 tier = self.tier
                 while tier != DIRECT and not self.attempt(tier):
                     tier += 1
                 self.learn(tier)
                 if tier == DIRECT:
                     break
-                self.finish_step()
+                self.finish_step(tier == TILED)
                 steps -= 1
+            team_stop(&self.team)
             restore_subnormals(mode)
         return steps == 0
 
     def guess(self, bint extrapolate):
-        self.guess_everywhere(self.history.order if extrapolate else 0)
+        if self.equations.kept_count < self.equations.fields:
+            self.unknowns[...] = 0
+        self.guess_everywhere(extrapolate)
 
     def evaluate_residual(self):
         with nogil:
-            refresh(&self.ghosts, self.ghosts.count, self.window.unknowns, self.history.arrays, self.window.stride)
-            self.equations.residual(&self.window, self.first, self.first + self.rows)
+            self.refresh_unknowns()
+            team_start(&self.team, self.members)
+            team_run(&self.team, residual_of_block, <void*>self, (self.rows - 1) // self.equations.block + 1)
+            team_stop(&self.team)
 
     def accept(self):
         with nogil:
-            self.finish_step()
+            self.finish_step(False)
+
+    cdef void residual_of_block(self, Py_ssize_t block, Equations equations) noexcept nogil:
+        cdef Py_ssize_t row = block * equations.block
+        equations.residual(&self.window, self.first + row, self.first + min(row + equations.block, self.rows))
+
+    cdef void set_clocks(self) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.members):
+            (<Worker>self.workers[k]).equations.start = self.origin + self.steps * self.equations.dt
+            (<Worker>self.workers[k]).surveyor.time = self.origin + (self.steps + 1) * self.equations.dt
 
     cdef void learn(self, int tier) noexcept nogil:
         """After a failure, skip the ways that failed for a while, and for longer each time."""
@@ -144,115 +173,68 @@ cdef class Stepper(Owner):
         if self.wait < 0:
             self.tier, self.wait = self.best_tier, 0
 
-    cdef void guess_everywhere(self, Py_ssize_t order) noexcept nogil:
-        self.history.guess(self.window.unknowns, self.window.stride, 0, self.window.stride // LANES, order)
+    cdef void guess_everywhere(self, bint extrapolate) noexcept nogil:
+        self.history.guess(&self.window, 0, self.window.stride // LANES, extrapolate)
+        if self.known is not None:
+            self.known.impose(&self.window, 0, self.window.stride // LANES)
+
+    cdef void refresh_unknowns(self) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.equations.stages * self.equations.fields):
+            self.ghosts.refresh(self.window.unknowns + k * self.window.stride, self.first)
 
     cdef bint attempt(self, int tier) noexcept nogil:
-        self.newton.floor = self.floor
+        cdef Py_ssize_t k
+        for k in range(self.members):
+            (<Worker>self.workers[k]).newton.floor = self.floor
+            (<Worker>self.workers[k]).newton.has_noise = self.has_noise
         if tier == TILED:
-            return self.solve_tiles() and self.seams_agree()
-        self.guess_everywhere(self.history.order if tier == FROZEN else 0)
-        self.newton.iterations = self.newton.factorizations = 0
+            return self.attempt_in_tiles()
+        self.guess_everywhere(tier == FROZEN)
         cdef bint solved = self.newton.solve(
-            &self.window, self.first, self.rows, self.overlap, self.spread, False, tier == REFACTORING, self.least_rate
+            &self.window, self.first, self.rows, self.overlap, False, tier == REFACTORING, self.least_rate
         )
         self.iterations += self.newton.iterations
         self.factorizations += self.newton.factorizations
+        self.has_noise = self.newton.has_noise
         return solved
 
-    cdef bint solve_tiles(self) noexcept nogil:
-        cdef Py_ssize_t seam = LANES * self.equations.halo, most = 0, tile, start, rows, array
-        cdef double* own
-        cdef double* kept = self.seams
-        cdef Window window = self.window
-        window.unknowns, window.unknown_stride = self.tile, self.tile_stride
+    cdef bint attempt_in_tiles(self) noexcept nogil:
+        self.tiles.next_state = self.states[1 - self.newest]
+        team_run(&self.team, solve_tile, <void*>self.tiles, self.tiles.count)
         self.factorizations += 1
-        for tile in range(self.tiles):
-            start = tile * self.rows // self.tiles
-            rows = (tile + 1) * self.rows // self.tiles - start
-            window.state = self.window.state + LANES * start
-            window.coordinates = self.window.coordinates + LANES * start
-            self.history.guess(self.tile, self.tile_stride, start, rows + 2 * self.first, self.history.order)
-            self.newton.iterations = 0
-            if not self.newton.solve(&window, self.first, rows, self.margin, self.spread, True, False, 0):
-                return False
-            most = max(most, self.newton.iterations)
-            for array in range(self.history.arrays):
-                own = self.tile + array * self.tile_stride + LANES * self.first
-                memcpy(
-                    self.window.unknowns + array * self.window.stride + LANES * (self.first + start),
-                    own, sizeof(double) * LANES * rows,
-                )
-                memcpy(kept, own - seam, sizeof(double) * seam)
-                memcpy(kept + seam, own + LANES * rows, sizeof(double) * seam)
-                kept += 2 * seam
-        self.iterations += most
-        return True
+        self.iterations += self.tiles.most_iterations()
+        return self.tiles.most_iterations() > 0 and self.tiles.seams_agree(self.floor / 8)
 
-    cdef bint seams_agree(self) noexcept nogil:
-        """Whether each tile saw, just beyond its ends, the values that its neighbours found."""
-        cdef Py_ssize_t seam = LANES * self.equations.halo, tile, array, side, k
-        cdef const double* kept = self.seams
-        cdef const double* found
-        cdef double limit
-        refresh(&self.ghosts, self.ghosts.within_halo, self.window.unknowns, self.history.arrays, self.window.stride)
-        self.newton.weigh(&self.window, self.first, self.first + (self.rows if self.steps == 0 else 0), self.newton.has_noise)
-        for tile in range(self.tiles):
-            for array in range(self.history.arrays):
-                limit = self.floor / 8 / self.newton.weights[array % self.equations.fields]
-                for side in range(2):
-                    found = self.window.unknowns + array * self.window.stride - seam * (1 - side)
-                    found += LANES * (self.first + (tile + side) * self.rows // self.tiles)
-                    for k in range(seam):
-                        if not fabs(kept[k] - found[k]) <= limit:
-                            return False
-                    kept += seam
-        return True
-
-    cdef void finish_step(self) noexcept nogil:
-        cdef Py_ssize_t stride = self.window.stride, newest = self.equations.levels - 1, field, level
-        refresh(&self.ghosts, self.ghosts.count, self.window.unknowns, self.history.arrays, stride)
-        for field in range(self.equations.fields):
-            self.equations.point_at_sources(&self.window, field, 0)
-            for level in range(newest):
-                memcpy(self.equations.terms[level], self.equations.terms[level + 1], stride * sizeof(double))
-            combine(
-                self.equations.terms[newest], stride // LANES, 1 + self.equations.stages,
-                self.equations.terms + newest, self.update + newest,
-            )
-        self.history.keep(self.first, self.rows)
-        self.window.unknowns = self.history.back(0)
+    cdef void finish_step(self, bint is_tiled) noexcept nogil:
+        cdef Tally tally = self.surveyor.empty(self.tally_memory, self.history.is_fitting())
+        cdef Py_ssize_t every = self.window.stride // LANES, k
+        if is_tiled:
+            self.newest = 1 - self.newest
+            self.window.state = self.states[self.newest]
+            for k in range(self.equations.levels * self.equations.fields):
+                self.ghosts.refresh(self.window.state + k * self.window.stride, self.first)
+            self.history.refresh(self.ghosts)
+            self.tiles.total(self.surveyor, &tally)
+        else:
+            self.refresh_unknowns()
+            self.history.write(&self.window, 0, 0, every)
+            self.history.compare(self.first, self.rows, tally.gram)
+            self.equations.move_on(&self.window, self.update, self.window.state, 0, every)
+            self.surveyor.survey(&self.window, self.first, self.first + self.rows, &tally)
+        self.history.keep(tally.gram)
         self.steps += 1
-        self.measure()
+        self.take_in(&tally)
 
-    cdef void measure(self) noexcept nogil:
-        """The scale of each field, and the invariants."""
-        cdef Py_ssize_t count = self.invariant_count, end = self.first + self.rows, row = self.first, hole = 0, rows, k
-        cdef double value, total
-        cdef const double* newest = self.window.state + (self.equations.levels - 1) * self.equations.fields * self.window.stride
-        cdef double* corrections = self.sums + count
-        self.equations.start = self.origin + self.steps * self.equations.dt
-        memset(self.sums, 0, 2 * count * sizeof(double))
-        for k in range(self.equations.fields):
-            self.scale_values[k] /= 2  # a field that passes through zero keeps some of its scale
-        while row < end:
-            rows = min(self.equations.block, end - row)
-            for k in range(self.equations.fields):
-                find_largest(newest + k * self.window.stride + LANES * row, rows, &value)
-                self.scale_values[k] = max(self.scale_values[k], value)
-            self.equations.densities(&self.window, row, rows, self.densities)
-            while hole < self.hole_count and self.holes[hole] < LANES * (row + rows):
-                for k in range(count):
-                    self.densities[k][self.holes[hole] - LANES * row] = 0
-                hole += 1
-            for k in range(count):  # Knuth's two-sum, so that long grids lose nothing
-                find_sum(self.densities[k], rows, &value)
-                total = self.sums[k] + value
-                corrections[k] += (self.sums[k] - (total - (total - self.sums[k]))) + (value - (total - self.sums[k]))
-                self.sums[k] = total
-            row += rows
+    cdef void take_in(self, const Tally* tally) noexcept nogil:
+        cdef Py_ssize_t count = self.surveyor.count, k
         cdef double* drifts = self.totals + 2 * (count + 1)
+        cdef double largest = 0, change
+        for k in range(self.equations.fields):  # a field that passes through zero keeps some of its scale
+            self.scale_values[k] = max(self.scale_values[k] / 2, tally.largest[k])
+            largest = max(largest, self.scale_values[k])
+        self.history.rescale(largest / self.unit)
         for k in range(count):
-            self.totals[k] = self.volume * (self.sums[k] + corrections[k])
-            value = fabs(self.totals[k] - self.totals[count + 1 + k])
-            drifts[k] = drifts[k] if isnan(drifts[k]) or value <= drifts[k] else value
+            self.totals[k] = self.volume * (tally.sums[k] + tally.corrections[k])
+            change = fabs(self.totals[k] - self.totals[count + 1 + k])
+            drifts[k] = drifts[k] if isnan(drifts[k]) or change <= drifts[k] else change

@@ -17,7 +17,20 @@
 typedef double vec __attribute__((vector_size(32), aligned(8), may_alias));
 typedef int64_t bits __attribute__((vector_size(32), aligned(8)));
 
+typedef float four_floats __attribute__((vector_size(16)));
+typedef float eight_floats __attribute__((vector_size(32), aligned(4), may_alias));
+typedef int32_t eight_ints __attribute__((vector_size(32)));
+
 #define AT(pointer) (*(vec *)(pointer))
+#define FLOATS_AT(pointer) (*(eight_floats *)(pointer))
+#define CHOSEN(mask, a, b) ((vec)(((mask) & (bits)(a)) | (~(mask) & (bits)(b))))
+#define WIDENED(pack, first) ((vec){pack[first], pack[first + 1], pack[first + 2], pack[first + 3]})
+#define NARROW(pack, pointer, scale)                                                             \
+    do {                                                                                         \
+        four_floats a = __builtin_convertvector(AT(pointer) * (scale), four_floats);             \
+        four_floats b = __builtin_convertvector(AT((pointer) + HALF) * (scale), four_floats);    \
+        pack = (eight_floats){a[0], a[1], a[2], a[3], b[0], b[1], b[2], b[3]};                   \
+    } while (0)
 
 #define MOST_TERMS 8
 
@@ -54,26 +67,49 @@ static VECTORISED combine(double *out, ptrdiff_t rows, ptrdiff_t count, double *
     } while (next < count);
 }
 
+/* To six digits: the upper half of a double orders as an integer does, and that takes one instruction. */
 static VECTORISED find_largest(const double *values, ptrdiff_t rows, double *largest) {
-    bits highest[HALVES] = {{0}, {0}};
-    for (ptrdiff_t row = 0; row < rows; row++)
-        UNROLLED for (int half = 0; half < HALVES; half++) {
-            bits size = (bits)AT(values + LANES * row + HALF * half) & INT64_MAX;
-            bits above = (vec)size > (vec)highest[half];
-            highest[half] = (above & size) | (~above & highest[half]);
+    const int32_t __attribute__((may_alias)) *words = (const int32_t *)values;
+    int32_t highest[2 * LANES] = {0}, top = 0;
+    for (ptrdiff_t at = 0; at < 2 * LANES * rows; at += 2 * LANES)
+        _Pragma("GCC unroll 1") for (int k = 0; k < 2 * LANES; k++) {
+            int32_t size = words[at + k] & INT32_MAX;
+            highest[k] = size > highest[k] ? size : highest[k];
         }
-    *largest = 0;
-    for (int lane = 0; lane < LANES; lane++) {
-        double size = ((vec)highest[lane / HALF])[lane % HALF];
-        *largest = size > *largest ? size : *largest;
-    }
+    for (int k = __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__; k < 2 * LANES; k += 2) top = highest[k] > top ? highest[k] : top;
+    union { int64_t integer; double real; } found = {(int64_t)top << 32};
+    *largest = found.real;
 }
 
 static VECTORISED find_sum(const double *values, ptrdiff_t rows, double *sum) {
-    vec low = {0}, high = {0};
-    for (ptrdiff_t row = 0; row < rows; row++) low += AT(values + LANES * row), high += AT(values + LANES * row + HALF);
-    low += high;
-    *sum = (low[0] + low[1]) + (low[2] + low[3]);
+    vec parts[2 * HALVES] = {{0}};
+    ptrdiff_t row = 0;
+    for (; row + 1 < rows; row += 2)
+        UNROLLED for (int k = 0; k < 2 * HALVES; k++) parts[k] += AT(values + LANES * row + HALF * k);
+    if (row < rows) parts[0] += AT(values + LANES * row), parts[1] += AT(values + LANES * row + HALF);
+    vec total = (parts[0] + parts[1]) + (parts[2] + parts[3]);
+    *sum = (total[0] + total[1]) + (total[2] + total[3]);
+}
+
+/* Fill `depth` rows of ghosts on each side of `rows` own rows, at least two. Each lane runs on into the next.
+ * `is_short` has all bits set for the lanes that end a row early, after a copy for the last lane. */
+static VECTORISED wrap_lanes(double *own, ptrdiff_t rows, ptrdiff_t depth, const int64_t *is_short) {
+    const bits first = {-1, 0, 0, 0}, last = {0, 0, 0, -1};
+    bits low = *(const bits *)(is_short + 1), high = *(const bits *)(is_short + 1 + HALF);
+    double *to = own + LANES * (rows - 1);
+    vec last_low = AT(to), last_high = AT(to + HALF);
+    for (const double *from = own; from <= own + LANES * depth; from += LANES, to += LANES) {
+        vec next_low = AT(from + 1), next_high = CHOSEN(last, AT(from - 3), AT(from + 1 + HALF));
+        AT(to) = CHOSEN(low, next_low, last_low), AT(to + HALF) = CHOSEN(high, next_high, last_high);
+        last_low = next_low, last_high = next_high;
+    }
+    low = *(const bits *)is_short, high = *(const bits *)(is_short + HALF);
+    to = own;
+    for (const double *from = own + LANES * (rows - 1); to >= own - LANES * depth; from -= LANES, to -= LANES) {
+        vec next_low = CHOSEN(first, AT(from + LANES - 1), AT(from - 1)), next_high = AT(from + HALF - 1);
+        if (to < own) AT(to) = CHOSEN(low, next_low, last_low), AT(to + HALF) = CHOSEN(high, next_high, last_high);
+        last_low = next_low, last_high = next_high;
+    }
 }
 
 /* Tails that decay into subnormal numbers would slow every operation on them. */

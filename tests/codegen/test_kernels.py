@@ -11,7 +11,7 @@ from conslaw.codegen.build import cache
 from conslaw.codegen.build.artifact import Artifact
 from conslaw.codegen.emit.cython import emit
 from conslaw.codegen.ir.pipeline import optimise
-from conslaw.codegen.model import translation
+from conslaw.codegen.model.translation import Translation
 from conslaw.runtime.layout import LaneLayout
 from conslaw.runtime.manifest import LANES
 from conslaw.runtime.native.core import evaluate
@@ -30,7 +30,7 @@ class Kernels:
 
     def __init__(self, equations):
         scheme = Scheme(boussinesq, equations)
-        program, self.entries = optimise(translation.lower(scheme))
+        program, self.entries, _ = optimise(Translation(scheme).system)
         self.addresses = cache.load(Artifact(emit(program), None, ""))._addresses
         self.scalars = np.array([TIME, *WEIGHTS, STEP, 0.0, *(NUMBERS[p] for p in scheme.parameters)])
         self.layout = LaneLayout(NODES, 12, 0)

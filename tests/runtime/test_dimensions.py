@@ -4,7 +4,7 @@ import sympy as sp
 
 import conslaw
 from conslaw import PDE, Dirichlet, Grid, InputError, Periodic, Scheme
-from conslaw.runtime import krylov, linear
+from conslaw.runtime import assembly, krylov, linear
 from conslaw.runtime.direct import DirectNewton
 
 from support.equations import fitted_order, t, w, x, y, z
@@ -51,7 +51,7 @@ def solved_both_ways(run, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(linear, "solver", None)
         iterative = run()
-    monkeypatch.setattr(krylov, "suits", lambda pattern: False)
+    monkeypatch.setattr(krylov, "suits", lambda domain: False)
     return iterative, run()
 
 
@@ -66,6 +66,30 @@ def test_krylov_agrees_with_sparse_factors(name, method, monkeypatch):
     data = dict.fromkeys(scheme.fields, lambda *mesh: 0.5 * np.sin(sum(mesh) / 2) + 0.2 * np.cos(mesh[0]))
     first, second = solved_both_ways(lambda: scheme.solve(data, grid, (0, 1), 0.2, method=method), monkeypatch)
     assert abs(first["u"] - second["u"]).max() < 1e-13
+
+
+@pytest.mark.parametrize("method", ["midpoint", "gl4"])
+@pytest.mark.parametrize("kinds", ["PD", "DP", "PDP", "PDD"])
+def test_krylov_serves_bounded_axes_beside_a_periodic_one(kinds, method, monkeypatch):
+    space = (x, y, z)[: len(kinds)]
+    axes = [{"P": Periodic, "D": Dirichlet}[kind](0, 2 * TURN, n) for kind, n in zip(kinds, (16, 11, 7), strict=False)]
+    grid, scheme = Grid(**{s.name: axis for s, axis in zip(space, axes, strict=True)}), zakharov_kuznetsov(*space)
+
+    def wave(*where):
+        return 0.5 * np.sin(sum(where) / 2)
+
+    expected = scheme.solve({"u": wave}, grid, (0, 1), 0.2, method=method, boundary={"u": wave})
+    monkeypatch.setattr(krylov, "_FEWEST_NODES", {2: 0, 3: 0})
+    monkeypatch.setattr(assembly.Assembly, "pattern", None)  # which sparse factors of the whole matrix would need
+    iterative = scheme.solve({"u": wave}, grid, (0, 1), 0.2, method=method, boundary={"u": wave})
+    assert abs(iterative["u"] - expected["u"]).max() < 1e-13
+
+
+def test_threads_change_no_bit_of_a_plane():
+    grid = Grid(x=Periodic(0, 20 * TURN, 256), y=Periodic(0, 20 * TURN, 200))
+    data = {"u": lambda x, y: np.sin(x + y) + np.cos(x / 2)}
+    one, three = (zakharov_kuznetsov(x, y).solve(data, grid, (0, 0.2), 0.1, threads=k)["u"] for k in (1, 3))
+    assert np.array_equal(one, three)
 
 
 def test_krylov_gives_way_to_sparse_factors(monkeypatch):

@@ -1,0 +1,93 @@
+"""conslaw beside itself: other schemes, bounded axes, long grids, threads and long runs.
+
+    python benchmarks/scaling.py
+
+The data and the timing are those of steps.py. Exits with 1 if a target is missed.
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # must precede NumPy
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from steps import STEP, soliton_train
+
+import conslaw
+
+from targets import Targets, peak_bytes
+from timing import best_times
+
+NODES, LONG_GRID, STEPS = 4_001, 1_000_001, 200
+
+
+def run_of(name: str, nodes: int, steps: int = STEPS, threads: int = 1, **options: Any) -> Callable[[], Any]:
+    grid, initial = soliton_train(nodes)
+    if "boundary" in options:
+        grid = conslaw.Grid(x=conslaw.Dirichlet(0, (nodes - 1) * STEP, nodes))
+    solve = conslaw.load(f"boussinesq/{name}").solve
+    return partial(solve, initial, grid, (0, steps * STEP), STEP, threads=threads, **options)
+
+
+def users_scheme() -> Callable[[], Any]:
+    """Zabusky and Kruskal's scheme for KdV, on solitons of the same width as the others."""
+    x, t = sp.symbols("x t")
+    u = sp.Function("u")(x, t)
+    kdv = conslaw.PDE(u.diff(t) + u * u.diff(x) + u.diff(x, 3), time=t, laws={"mass": 1, "momentum": u})
+    (U,), (m,) = kdv.grid_functions(), kdv.axes()
+    equation = U[0].diff(t) + (U[-1] + U[0] + U[1]) / 3 * m.Dc(U[0]) + m.Dc(m.D(U[-1], 2))
+    scheme = conslaw.Scheme(kdv, equation, laws={"mass": 1, "momentum": U[0]}).compile()
+    grid, initial = soliton_train(NODES)
+    return partial(scheme.solve, {"u": -2 * initial["u"]}, grid, (0, STEPS * STEP), STEP, threads=1)
+
+
+def measure_memory(targets: Targets) -> None:
+    """It must come first, while the peak is still the present size."""
+    grid, initial = conslaw.Grid(x=conslaw.Periodic(0, LONG_GRID * STEP, LONG_GRID)), np.empty(LONG_GRID)
+    run_of("mc2", 241)()
+    before = peak_bytes()
+    initial[:] = np.resize(soliton_train(241)[1]["u"], LONG_GRID)
+    conslaw.load("boussinesq/mc2").solve({"u": initial, "v": -0.8 * initial}, grid, (0, 10), STEP)
+    targets.at_most("mc2 on 1e6 nodes: bytes a node, data included", (peak_bytes() - before) / LONG_GRID, 256)
+
+
+def measure_schemes(targets: Targets) -> None:
+    runs = [run_of(name, NODES) for name in ("mc2", "ec2", "mc4", "ec4")]
+    runs += [users_scheme(), run_of("mc2", NODES, boundary={"u": 0, "v": 0}), run_of("mc2", NODES, method="gl4")]
+    mc2, ec2, mc4, ec4, own, bounded, unfused = best_times(runs, 2, turns=10)
+    targets.at_most("ec2 ÷ mc2", ec2 / mc2, 2)
+    targets.at_most("ec4 ÷ mc4", ec4 / mc4, 2)
+    targets.at_most("a user's five-point scheme ÷ mc2", own / mc2, 3)
+    targets.show("mc2 with Dirichlet ends ÷ periodic", bounded / mc2)
+    targets.show("mc2 with gl4, which is not fused ÷ mc4", unfused / mc4)
+
+
+def measure_grids(targets: Targets) -> None:
+    runs = [run_of("mc2", nodes, threads=threads) for nodes in (241, NODES, LONG_GRID) for threads in (1, 2)]
+    tiny, tiny_threaded, short, _, long, threaded = best_times(runs, 2, turns=4)
+    targets.at_most("a node at 1e6 nodes ÷ at 4e3", long / LONG_GRID / (short / NODES), 1.5)
+    targets.at_least("1e6 nodes: two threads, times as fast as one", long / threaded, 1.6)
+    targets.show("241 nodes: the same", tiny / tiny_threaded)
+
+
+def measure_drifts(targets: Targets) -> None:
+    for name in ("mc2", "ec2", "mc4", "ec4", "mc6"):
+        drifts = run_of(name, 241, steps=100_000)().drift
+        worst = max(drifts[law] for law in conslaw.load(f"boussinesq/{name}").laws)
+        targets.at_most(f"{name}: largest drift of a kept law in 1e5 steps", worst, 1e-12)
+
+
+def main() -> int:
+    targets = Targets("Scaling")
+    for measure in (measure_memory, measure_schemes, measure_grids, measure_drifts):
+        measure(targets)
+    return targets.report()
+
+
+if __name__ == "__main__":
+    sys.exit(main())

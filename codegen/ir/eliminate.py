@@ -1,0 +1,76 @@
+"""Pass: eliminate fields that enter linearly, with constant coefficients.
+
+Such a field's unknowns v enter two of a step's equations as r₁ + B₁v and r₂ + B₂v. Stencils with constant
+coefficients commute, so B₂r₁ − B₁r₂ is free of v, and Newton's iteration runs on a smaller system.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+
+from conslaw.codegen.ir.differentiate import derivative
+from conslaw.codegen.ir.jacobian import Partials
+from conslaw.codegen.ir.nodes import ZERO, Call, Load, Node, add, const, multiply, rewriter, shifted, walk
+from conslaw.codegen.ir.program import TIME, System, field_array
+from conslaw.runtime.manifest import Elimination
+
+Operator = Mapping[int, Node]  # coefficients by offset
+
+
+def eliminations(system: System, entries: Partials) -> Iterator[Elimination]:
+    """The last fields first, as they are usually the velocities. No equation serves twice."""
+    taken: set[int] = set()
+    for field in [] if system.discrete_time else reversed(range(system.fields)):
+        own = [entry for entry in entries if entry.field == field]
+        pair = sorted({entry.equation for entry in own})
+        arrays = [field_array(slot, field) for slot in (0, 1)]
+        if len(pair) == 2 and taken.isdisjoint(pair) and all(linear_part(e, arrays) for e in system.equations):
+            taken.update(pair)
+            offsets = [[entry.offset[0] for entry in own if entry.equation == equation] for equation in pair]
+            yield Elimination(field, (pair[0], pair[1]), tuple((min(each), max(each)) for each in offsets))
+
+
+def linear_part(expr: Node, arrays: Collection[str]) -> Node | None:
+    """The terms in these arrays, or None unless they are linear with constant coefficients."""
+
+    def marked(leaf: Node) -> Node:
+        return Load("'" + leaf.array, leaf.offset) if isinstance(leaf, Load) and leaf.array in arrays else ZERO
+
+    change = derivative(expr, marked)
+    switches = any(isinstance(each, Call) and holds(each, arrays) for each in walk([expr]))
+    if switches or TIME in walk([change]) or not all(load.array.startswith("'") for load in change.loads):
+        return None
+    return rewriter(lambda leaf: Load(leaf.array[1:], leaf.offset) if isinstance(leaf, Load) else None)(change)
+
+
+def holds(expr: Node, arrays: Collection[str]) -> bool:
+    return any(load.array in arrays for load in expr.loads)
+
+
+def operators(entries: Partials, elimination: Elimination, part: int) -> list[Operator]:
+    """B₂ and −B₁, which multiply the first equation and the second: their part in U (0) or in U_t (1)."""
+    return [
+        {
+            entry.offset[0]: multiply([const(sign), parts[part]])
+            for entry, parts in entries.items()
+            if (entry.equation, entry.field) == (equation, elimination.field)
+        }
+        for equation, sign in zip(reversed(elimination.equations), (1, -1), strict=True)
+    ]
+
+
+def applied(operator: Operator, expr: Node) -> Node:
+    return add(multiply([coefficient, shifted(expr, offset)]) for offset, coefficient in operator.items())
+
+
+def reduced_row(entries: Partials, elimination: Elimination) -> dict[tuple[int, int], list[Node]]:
+    """By field and offset, the derivative of B₂r₁ − B₁r₂: the coefficients of w0², w0·w1 and w1²."""
+    terms: dict[tuple[int, int], list[list[Node]]] = {}
+    for outer in (0, 1):
+        for equation, operator in zip(elimination.equations, operators(entries, elimination, outer), strict=True):
+            own = [entry for entry in entries if entry.equation == equation and entry.field != elimination.field]
+            for entry, (offset, coefficient) in ((entry, item) for entry in own for item in operator.items()):
+                powers = terms.setdefault((entry.field, entry.offset[0] + offset), [[], [], []])
+                for inner, part in enumerate(entries[entry]):
+                    powers[outer + inner].append(multiply([coefficient, shifted(part, offset)]))
+    return {place: list(map(add, terms[place])) for place in sorted(terms)}

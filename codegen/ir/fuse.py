@@ -1,0 +1,205 @@
+"""Pass: fuse a scheme with its time integrator, so that one kernel gives the equations of a whole step.
+
+The slots of each point, the sums over the points and the elimination all become buffers of that kernel.
+The tableau's numbers arrive at run time, after the other scalars; only its shape is compiled in.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from conslaw.codegen.ir.collect import collect
+from conslaw.codegen.ir.differentiate import kept_finite
+from conslaw.codegen.ir.eliminate import applied, eliminations, linear_part, operators, reduced_row
+from conslaw.codegen.ir.fluxes import flux_and_rest, flux_difference
+from conslaw.codegen.ir.jacobian import Partials, tangent, weighted
+from conslaw.codegen.ir.nodes import ONE, ZERO, Load, Node, Scalar, add, const, multiply, rewriter, shifted
+from conslaw.codegen.ir.program import TIME, Assignment, System, field_array, step, unknown_array, weight
+from conslaw.runtime.manifest import Elimination, Entry
+from conslaw.runtime.tableau import Tableau
+
+
+@dataclass(frozen=True)
+class Step:
+    """Values go by stage, and then by kept field, entry or eliminated field."""
+
+    eliminated: tuple[Elimination, ...]
+    entries: tuple[Entry, ...]  # equations and fields are numbered among those that are kept
+    numbers: tuple[str, ...]
+    buffers: tuple[Assignment, ...]
+    residuals: tuple[Node, ...]
+    jacobian: tuple[Node, ...]
+    recovered: tuple[Node, ...]
+
+
+def fuse(system: System, entries: Partials, tableau: Tableau) -> Step:
+    return _Fusion(system, entries, tableau).step()
+
+
+class _Fusion:
+    def __init__(self, system: System, entries: Partials, tableau: Tableau) -> None:
+        self.system, self.entries, self.tableau = system, entries, tableau
+        self.stages, self.points = map(range, tableau.weights.shape)
+        self.eliminated = tuple(eliminations(system, entries))
+        self.gone = [each.field for each in self.eliminated]
+        self.kept = [field for field in range(system.fields) if field not in self.gone]
+        self.numbers: list[Scalar] = []
+        self.table = {name: self._new_numbers(values.shape) for name, values in tableau.tables.items()}
+        if tableau.is_direct:
+            self.table["weights"][0, 0] = ONE
+        self.buffers: dict[Node, str] = {}
+        self.terms = [self._terms(equation) for equation in system.equations]
+
+    def step(self) -> Step:
+        paired = {equation for each in self.eliminated for equation in each.equations}
+        rows: list[Elimination | int] = [
+            *self.eliminated,
+            *(row for row in range(self.system.fields) if row not in paired),
+        ]
+        matrix = {
+            Entry(
+                number, self.kept.index(field), (offset,), not any(each.varies for each in values), parts[-1] != ZERO
+            ): values
+            for number, row in enumerate(rows)
+            for (field, offset), parts in self._derivatives(row).items()
+            if set(values := self._by_stage(parts)) != {ZERO}
+        }
+        at_middle = self._at(len(self.points))
+        residuals = tuple(self._residual(row, stage) for stage in self.stages for row in rows)
+        jacobian = tuple(at_middle(values[stage]) for stage in self.stages for values in matrix.values())
+        recovered = tuple(itertools.chain(*zip(*map(self._recovered, self.eliminated), strict=True)))
+        buffers = tuple(Assignment(name, value) for value, name in self.buffers.items())
+        names = tuple(number.name for number in self.numbers)
+        return Step(self.eliminated, tuple(matrix), names, buffers, residuals, jacobian, recovered)
+
+    def _new_numbers(self, shape: tuple[int, ...]) -> Any:
+        numbers = np.empty(shape, object)
+        for index in np.ndindex(shape):
+            self.numbers.append(Scalar(f"a{len(self.numbers)}"))
+            numbers[index] = self.numbers[-1]
+        return numbers
+
+    def _buffered(self, value: Node) -> Node:
+        if isinstance(value, Load) or not value.varies:
+            return value
+        return Load(self.buffers.setdefault(value, f"b{len(self.buffers)}"), (0,))
+
+    def _terms(self, equation: Node) -> tuple[Node, Node, Node, Node]:
+        """Those in U_t and in the eliminated fields, which need no points, and the flux and the rest of the others."""
+        equation, gone = collect(equation), [field_array(0, field) for field in self.gone]
+        rates = [] if self.system.discrete_time else [field_array(1, field) for field in self.kept]
+        mass = linear_part(equation, rates)
+        apart = [*gone, *(field_array(1, field) for field in self.gone), *(rates if mass else [])]
+        others = rewriter(lambda leaf: ZERO if isinstance(leaf, Load) and leaf.array in apart else None)(equation)
+        return mass or ZERO, linear_part(equation, gone) or ZERO, *flux_and_rest(others, step(0))
+
+    def _slot(self, point: int, slot: int, field: int) -> Node:
+        rows = self.tableau.slots[:, slot]
+        point = next(other for other, row in enumerate(rows) if (row == rows[point]).all())
+        levels = self.system.slots - 1
+        arrays = [field_array(level, field) for level in range(levels)]
+        arrays += [unknown_array(stage, field) for stage in self.stages]
+        terms = []
+        for source, (array, value) in enumerate(zip(arrays, rows[point], strict=True)):
+            is_exact = value in (0, 1) and (source < levels or len(self.stages) == 1)
+            number = const(int(value)) if is_exact else self.table["slots"][point, slot, source]
+            terms.append(multiply([number, Load(array, (0,))]))
+        # The state is the largest term, so it is added last.
+        return self._buffered(add([*terms[:levels], add(terms[levels:])]))
+
+    def _at(self, point: int) -> Callable[[Node], Node]:
+        slots = {field_array(s, f): (s, f) for s in range(self.tableau.slots.shape[1]) for f in self.kept}
+        scalars: dict[Node, Node] = {
+            TIME: add([TIME, multiply([self.table["times"][point], step(1)])]),
+            weight(0): self.table["time_changes"][point],
+        }
+
+        def replace(leaf: Node) -> Node | None:
+            if isinstance(leaf, Load) and leaf.array in slots:
+                return shifted(self._slot(point, *slots[leaf.array]), leaf.offset[0])
+            return scalars.get(leaf)
+
+        return rewriter(replace)
+
+    def _equation(self, row: int, mix: Sequence[Node], is_reread: bool) -> Node:
+        """A combination of the stages of an equation, with the eliminated fields' unknowns at zero."""
+        mass, linear, flux, rest = self.terms[row]
+        weights = [add(map(multiply, zip(mix, column, strict=True))) for column in self.table["weights"].T]
+
+        def over_points(expr: Node) -> Node:
+            changes = {False: expr, True: tangent(self.system, expr)}
+            values = (self._at(point)(changes[bool(self.tableau.is_tangent[point])]) for point in self.points)
+            return add(map(multiply, zip(weights, values, strict=True)))
+
+        def on_unknowns(stage: int) -> Node:
+            arrays = {field_array(1, field): unknown_array(stage, field) for field in self.kept}
+            return rewriter(lambda leaf: Load(arrays[leaf.array], leaf.offset) if isinstance(leaf, Load) else None)(
+                mass
+            )
+
+        total = add(w for w, is_tangent in zip(weights, self.tableau.is_tangent, strict=False) if not is_tangent)
+        return add(
+            [
+                *(multiply([mix[stage], on_unknowns(stage)]) for stage in self.stages),
+                multiply([total, linear]),
+                flux_difference(self._buffered(over_points(flux)), step(0)),
+                self._buffered(over_points(rest)) if is_reread else over_points(rest),
+            ]
+        )
+
+    def _only(self, stage: int) -> list[Node]:
+        return [ONE if other == stage else ZERO for other in self.stages]
+
+    def _product(self, parts: Sequence[Node], stage: int) -> list[Node]:
+        """The mix of stages that is this one's part of a product with a number, given each stage's part of it."""
+        mix: list[Node] = [ZERO] * len(self.stages)
+        first, count = next((b.first, b.parts) for b in self.tableau.blocks if 0 <= stage - b.first < b.parts)
+        mix[stage] = parts[first]
+        if count == 2:
+            mix[2 * first + 1 - stage] = multiply([const(-1 if stage == first else 1), parts[first + 1]])
+        return mix
+
+    def _residual(self, row: Elimination | int, stage: int) -> Node:
+        if not isinstance(row, Elimination):
+            return self._equation(row, self._only(stage), is_reread=False)
+        mixes = self._product(self.table["block_weights"][:, 0], stage), self._only(stage)
+        return collect(
+            add(
+                applied(operator, self._equation(equation, mix, is_reread=True))
+                for part, mix in enumerate(mixes)
+                for equation, operator in zip(row.equations, operators(self.entries, row, part), strict=True)
+            )
+        )
+
+    def _derivatives(self, row: Elimination | int) -> dict[tuple[int, int], Sequence[Node]]:
+        if isinstance(row, Elimination):
+            return dict(reduced_row(self.entries, row))
+        return {(e.field, e.offset[0]): parts for e, parts in self.entries.items() if e.equation == row}
+
+    def _by_stage(self, parts: Sequence[Node]) -> list[Node]:
+        weights = self.table["block_weights" if len(parts) == 2 else "block_products"]
+        if len(weights) == 1:
+            return [weighted(parts, weights[0])]
+        shared = [kept_finite(collect(part, fewest_operations=True)) for part in parts]
+        return [add(map(multiply, zip(own, shared, strict=True))) for own in weights]
+
+    def _recovered(self, elimination: Elimination) -> Iterator[Node]:
+        """v = −(P₁r₁ + P₂r₂), where P₁B₁ + P₂B₂ = 1. Each run works out the coefficients of −P₁ and −P₂."""
+        taps = [(row, k) for row, offsets in zip(elimination.equations, elimination.taps, strict=True) for k in offsets]
+        coefficients = self._new_numbers((len(taps), len(self.stages)))
+        residuals = {
+            (row, stage): self._buffered(collect(self._equation(row, self._only(stage), is_reread=True)))
+            for row in elimination.equations
+            for stage in self.stages
+        }
+        for stage in self.stages:
+            yield add(
+                multiply([number, shifted(residuals[row, other], offset)])
+                for (row, offset), parts in zip(taps, coefficients, strict=True)
+                for other, number in enumerate(self._product(parts, stage))
+            )

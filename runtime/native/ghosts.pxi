@@ -1,0 +1,32 @@
+# The positions that repeat others.
+
+ctypedef fused real:
+    float
+    double
+
+
+cdef class Ghosts(Owner):
+    cdef const Py_ssize_t* positions
+    cdef const Py_ssize_t* sources
+    cdef const int64_t* is_short
+    cdef Py_ssize_t count, first, rows
+
+    def __init__(self, layout):
+        self.positions = <Py_ssize_t*>self.hold(layout.ghosts)
+        self.sources = <Py_ssize_t*>self.hold(layout.ghost_sources)
+        self.count, self.first, self.rows = len(layout.ghosts), layout.first, layout.rows
+        if len(layout.strides) == 1 and self.rows > 1:
+            self.is_short = <int64_t*>self.hold(layout.is_short)
+
+    cdef void refresh(self, double* array, Py_ssize_t depth) noexcept nogil:
+        """At least those within so many rows of the own rows."""
+        if self.is_short:
+            wrap_lanes(array + LANES * self.first, self.rows, depth, self.is_short)
+        else:
+            copy_ghosts(self, array)
+
+
+cdef void copy_ghosts(Ghosts ghosts, real* array) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(ghosts.count):
+        array[ghosts.positions[k]] = array[ghosts.sources[k]]

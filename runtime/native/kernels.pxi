@@ -1,0 +1,61 @@
+# Run one kernel from Python.
+
+cdef enum:
+    ROWS_PER_TASK = 4096
+
+
+cdef struct Call:
+    Kernel kernel
+    const double* scalars
+    const Py_ssize_t* strides
+    Py_ssize_t rows, input_count, count
+    double** arrays  # the inputs and the outputs, and then room for each thread's copy
+
+
+cdef void run_rows(void* context, ptrdiff_t task, ptrdiff_t member) noexcept nogil:
+    cdef Call* call = <Call*>context
+    cdef double** own = call.arrays + (1 + member) * call.count
+    cdef Py_ssize_t row = task * ROWS_PER_TASK, k
+    for k in range(call.count):
+        own[k] = call.arrays[k] + LANES * row
+    call.kernel(call.scalars, call.strides, min(ROWS_PER_TASK, call.rows - row), own, own + call.input_count)
+
+
+def evaluate(size_t kernel, scalars, strides, inputs, outputs, Py_ssize_t row, Py_ssize_t rows, Py_ssize_t threads=0):
+    """Run a kernel on laid-out arrays, from `row` on. Outputs start at their first element.
+
+    Give `threads` only if no output is uniform.
+    """
+    cdef Owner owner = Owner()
+    cdef Py_ssize_t count = len(inputs) + len(outputs), tasks = (rows - 1) // ROWS_PER_TASK + 1, k
+    cdef Call call = Call(
+        <Kernel>kernel, <double*>address(scalars), <Py_ssize_t*>address(strides), rows, len(inputs), count,
+        owner.pointers((1 + threads) * count),
+    )
+    cdef Team team
+    for k, array in enumerate(inputs):
+        call.arrays[k] = <double*>owner.hold(array) + LANES * row
+    for k, array in enumerate(outputs, call.input_count):
+        call.arrays[k] = <double*>owner.hold(array)
+    with nogil:
+        if threads:
+            team_start(&team, min(threads, tasks))
+            team_run(&team, run_rows, &call, tasks)
+            team_stop(&team)
+        else:
+            call.kernel(call.scalars, call.strides, rows, call.arrays, call.arrays + call.input_count)
+
+
+def sample(size_t kernel, scalars, inputs, Py_ssize_t count):
+    """[output, lane]: a kernel's values in the middle row of `inputs`, [array, row × lane], along every axis."""
+    cdef Owner owner = Owner()
+    cdef Py_ssize_t arrays = len(inputs), length = inputs.shape[1], k
+    cdef Py_ssize_t* strides = owner.integers([LANES] * arrays)
+    cdef double** pointers = owner.pointers(arrays + count)
+    values = np.empty((count, LANES))
+    pointers[0], pointers[arrays] = <double*>address(inputs) + length // (2 * LANES) * LANES, <double*>address(values)
+    for k in range(1, arrays + count):
+        if k != arrays:
+            pointers[k] = pointers[k - 1] + (length if k < arrays else LANES)
+    (<Kernel>kernel)(<double*>address(scalars), strides, 1, pointers, pointers + arrays)
+    return values
