@@ -68,9 +68,12 @@ def measure_schemes(targets: Targets) -> None:
 
 
 def measure_grids(targets: Targets) -> None:
-    runs = [run_of("mc2", nodes, threads=threads) for nodes in (241, NODES, LONG_GRID) for threads in (1, 2)]
-    tiny, tiny_threaded, short, _, long, threaded = best_times(runs, 2, turns=4)
-    targets.at_most("a node at 1e6 nodes ÷ at 4e3", long / LONG_GRID / (short / NODES), 1.5)
+    """The short grid is timed over as many nodes in all: a brief timing would pick out the machine's quiet spells."""
+    once, repeats = run_of("mc2", NODES), round(LONG_GRID / NODES)
+    runs = [run_of("mc2", nodes, threads=threads) for nodes in (241, LONG_GRID) for threads in (1, 2)]
+    runs.append(lambda: [once().stats for _ in range(repeats)])
+    tiny, tiny_threaded, long, threaded, short = best_times(runs, 1, turns=4)
+    targets.at_most("a node at 1e6 nodes ÷ at 4e3", long / LONG_GRID / (short / repeats / NODES), 1.5)
     targets.at_least("1e6 nodes: two threads, times as fast as one", long / threaded, 1.6)
     targets.show("241 nodes: the same", tiny / tiny_threaded)
 

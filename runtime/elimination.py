@@ -56,7 +56,7 @@ def recovery(
 def _taps(elimination: Elimination, stencils: tuple[Stencil, ...], noise: float, tableau: Tableau) -> Array | None:
     """[tap, stage], flattened. None if B₁ and B₂ have a common root, or nearly so."""
     taps = [(which, offset) for which, offsets in enumerate(elimination.taps) for offset in offsets]
-    half = elimination.spans[0][1] + elimination.taps[0].stop - 1
+    half = max(abs(tap + offset) for which, tap in taps for offset, _, _ in stencils[which])
     one, parts = np.eye(2 * half + 1)[half], []
     for block in tableau.blocks:
         products = np.zeros((len(one), len(taps)), np.clongdouble)

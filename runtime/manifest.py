@@ -31,6 +31,8 @@ class Elimination(NamedTuple):
     @property
     def taps(self) -> list[range]:
         """The offsets of the shortest centred stencils P₁ and P₂ that can give P₁B₁ + P₂B₂ = 1."""
+        if sum(is_single := [least == greatest for least, greatest in self.spans]) == 1:  # it is inverted as it is
+            return [range(-least, single - least) for (least, _), single in zip(self.spans, is_single, strict=True)]
         half = sum(greatest - least for least, greatest in self.spans) // 2
         return [range(-half - least, half - greatest + 1) for least, greatest in self.spans]
 

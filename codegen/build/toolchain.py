@@ -19,6 +19,8 @@ from conslaw.runtime.errors import BuildError
 # No fast-math. The last two only let loops with sqrt and branches vectorise; no value changes.
 FLAGS = ("-O3", "-g0", "-fno-fast-math", "-fno-math-errno", "-fno-trapping-math", "-Wno-psabi")
 PORTABLE = ("-DCONSLAW_PORTABLE",)
+# Carrying a wide stencil's loads from one node to the next runs out of registers.
+_FOR_GCC = ("-fno-predictive-commoning",)
 _NATIVE = ("-march=native",)
 EXTENSION_SUFFIX = str(sysconfig.get_config_var("EXT_SUFFIX"))
 _HEADER = "targets.h"
@@ -38,8 +40,17 @@ def fingerprint() -> str:
     """Everything beside the source that decides a native binary."""
     command = compiler()
     status = Path(command[0]).stat()
-    version = _run([*command, "--version"], None).stdout
-    parts = (command, status.st_size, status.st_mtime_ns, version, _user_flags(), FLAGS, _header(), _processor())
+    parts = (
+        command,
+        status.st_size,
+        status.st_mtime_ns,
+        _version(command),
+        _user_flags(),
+        FLAGS,
+        _FOR_GCC,
+        _header(),
+        _processor(),
+    )
     return repr((*parts, EXTENSION_SUFFIX, importlib.metadata.version("cython")))
 
 
@@ -54,7 +65,8 @@ def build(source: str, module: str, folder: Path, *, portable: bool = False) -> 
     _check(_run([sys.executable, "-m", "cython", "--module-name", module, "kernels.pyx"], folder), "Cython failed.")
 
     linking = ["-bundle", "-undefined", "dynamic_lookup"] if sys.platform == "darwin" else ["-shared"]
-    rest = [*_user_flags(), *FLAGS, "-fPIC", *linking, *(f"-I{path}" for path in headers)]
+    tuning = _FOR_GCC if "Free Software Foundation" in _version(command) else ()
+    rest = [*_user_flags(), *FLAGS, *tuning, "-fPIC", *linking, *(f"-I{path}" for path in headers)]
     binary = folder / ("kernels" + EXTENSION_SUFFIX)
     for target in [PORTABLE] if portable else [_NATIVE, PORTABLE, ()]:
         result = _run([*command, *target, *rest, "kernels.c", "-o", binary.name, "-lm"], folder)
@@ -64,6 +76,10 @@ def build(source: str, module: str, folder: Path, *, portable: bool = False) -> 
     if not binary.exists():
         raise BuildError(f"{command[0]} wrote no output, so it is not a C compiler. {_INSTALL}")
     return binary
+
+
+def _version(command: Sequence[str]) -> str:
+    return _run([*command, "--version"], None).stdout
 
 
 def _header() -> bytes:

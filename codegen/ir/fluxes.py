@@ -3,30 +3,42 @@
 from __future__ import annotations
 
 from fractions import Fraction
+from typing import NamedTuple
 
 from conslaw.codegen.ir.collect import as_combination, by_translation, from_combination, gathered, scaled
 from conslaw.codegen.ir.nodes import Node, Scalar, add, multiply, power, shifted, subtract
 
 
+class Balance(NamedTuple):
+    """rest + (Sᵏ flux − flux)/step along the last axis, where k is the span: 2 for a centred difference, or else 1."""
+
+    rest: Node
+    flux: Node
+    span: int
+    step: Scalar
+
+    def expr(self) -> Node:
+        return add([self.rest, multiply([power(self.step, -1), subtract(shifted(self.flux, self.span), self.flux)])])
+
+
 def difference_fluxes(expr: Node, step: Scalar) -> Node:
-    """`expr` as rest + (S F − F)/step along the last axis. Sharing then computes F once per node."""
-    flux, rest = flux_and_rest(expr, step)
-    return add([rest, flux_difference(flux, step)])
+    """Sharing then computes the flux once per node."""
+    return balance(expr, step).expr()
 
 
-def flux_difference(flux: Node, step: Scalar) -> Node:
-    return multiply([power(step, -1), subtract(shifted(flux, 1), flux)])
-
-
-def flux_and_rest(expr: Node, step: Scalar) -> tuple[Node, Node]:
-    flux, rest = [], []
+def balance(expr: Node, step: Scalar) -> Balance:
+    differences, rest = [], []
     for scale, stencil in as_combination(expr).items():
         for shape, weights in by_translation(stencil).items():
             if dict(scale).get(step, 0) >= 0 or sum(weights.values()) != 0:
                 rest += [(scale, shifted(shape, start), weight) for start, weight in weights.items()]
-                continue
-            running = Fraction(0)
-            for start in range(min(weights), max(weights)):
-                running -= weights.get(start, 0)
-                flux.append((scaled(scale, ((step, Fraction(1)),)), shifted(shape, start), running))
-    return from_combination(gathered(flux)), from_combination(gathered(rest))
+            else:
+                differences.append((scaled(scale, ((step, Fraction(1)),)), shape, weights))
+    is_centred = all(sum(w for start, w in weights.items() if start % 2) == 0 for _, _, weights in differences)
+    span = 2 if is_centred else 1
+    flux = [
+        (scale, shifted(shape, start), -Fraction(sum(weights.get(k, 0) for k in range(start, min(weights) - 1, -span))))
+        for scale, shape, weights in differences
+        for start in range(min(weights), max(weights))
+    ]
+    return Balance(from_combination(gathered(rest)), from_combination(gathered(flux)), span, step)

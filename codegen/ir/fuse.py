@@ -16,7 +16,7 @@ import numpy as np
 from conslaw.codegen.ir.collect import collect
 from conslaw.codegen.ir.differentiate import kept_finite
 from conslaw.codegen.ir.eliminate import applied, eliminations, linear_part, operators, reduced_row
-from conslaw.codegen.ir.fluxes import flux_and_rest, flux_difference
+from conslaw.codegen.ir.fluxes import Balance, balance
 from conslaw.codegen.ir.jacobian import Partials, tangent, weighted
 from conslaw.codegen.ir.nodes import ONE, ZERO, Load, Node, Scalar, add, const, multiply, rewriter, shifted
 from conslaw.codegen.ir.program import TIME, Assignment, System, field_array, step, unknown_array, weight
@@ -89,14 +89,14 @@ class _Fusion:
             return value
         return Load(self.buffers.setdefault(value, f"b{len(self.buffers)}"), (0,))
 
-    def _terms(self, equation: Node) -> tuple[Node, Node, Node, Node]:
-        """Those in U_t and in the eliminated fields, which need no points, and the flux and the rest of the others."""
+    def _terms(self, equation: Node) -> tuple[Node, Node, Balance]:
+        """Those in U_t and in the eliminated fields, which need no points, and the others."""
         equation, gone = collect(equation), [field_array(0, field) for field in self.gone]
         rates = [] if self.system.discrete_time else [field_array(1, field) for field in self.kept]
         mass = linear_part(equation, rates)
         apart = [*gone, *(field_array(1, field) for field in self.gone), *(rates if mass else [])]
         others = rewriter(lambda leaf: ZERO if isinstance(leaf, Load) and leaf.array in apart else None)(equation)
-        return mass or ZERO, linear_part(equation, gone) or ZERO, *flux_and_rest(others, step(0))
+        return mass or ZERO, linear_part(equation, gone) or ZERO, balance(others, step(0))
 
     def _slot(self, point: int, slot: int, field: int) -> Node:
         rows = self.tableau.slots[:, slot]
@@ -128,7 +128,7 @@ class _Fusion:
 
     def _equation(self, row: int, mix: Sequence[Node], is_reread: bool) -> Node:
         """A combination of the stages of an equation, with the eliminated fields' unknowns at zero."""
-        mass, linear, flux, rest = self.terms[row]
+        mass, linear, others = self.terms[row]
         weights = [add(map(multiply, zip(mix, column, strict=True))) for column in self.table["weights"].T]
 
         def over_points(expr: Node) -> Node:
@@ -143,12 +143,12 @@ class _Fusion:
             )
 
         total = add(w for w, is_tangent in zip(weights, self.tableau.is_tangent, strict=False) if not is_tangent)
+        rest = self._buffered(over_points(others.rest)) if is_reread else over_points(others.rest)
         return add(
             [
                 *(multiply([mix[stage], on_unknowns(stage)]) for stage in self.stages),
                 multiply([total, linear]),
-                flux_difference(self._buffered(over_points(flux)), step(0)),
-                self._buffered(over_points(rest)) if is_reread else over_points(rest),
+                others._replace(rest=rest, flux=self._buffered(over_points(others.flux))).expr(),
             ]
         )
 

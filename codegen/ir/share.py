@@ -16,13 +16,15 @@ from conslaw.codegen.ir.nodes import (
     Scalar,
     anchored,
     const,
+    factors_of,
+    multiply,
     rewriter,
     walk,
 )  # fmt: skip
 from conslaw.codegen.ir.program import Assignment, Loop
 
 # In vector operations. A buffer costs a store and the running of one more loop.
-_BUFFER_COST = 4
+_BUFFER_COST = 8
 _DIVISION_COST = 6
 _LIBRARY_CALL_COST = 40
 
@@ -66,11 +68,17 @@ def _is_value(expr: Node) -> bool:
     return not (isinstance(expr, Const | Scalar | Load) or is_condition or is_negation)
 
 
+def _split(expr: Node) -> tuple[list[Node], Node]:
+    """Its constant factors, and the product of the others. Multiples of a product can share one buffer."""
+    fixed, varying = ([factor for factor in factors_of(expr) if factor.varies == kind] for kind in (False, True))
+    return (fixed, multiply(varying)) if len(varying) > 1 else ([], expr)
+
+
 def _worth_a_buffer(values: Sequence[Node]) -> Node | None:
     starts: dict[Node, set[int]] = {}
     for expr in walk(values):
-        if expr.varies and _is_value(expr):
-            shape, start = anchored(expr)
+        if expr.varies and _is_value(core := _split(expr)[1]):
+            shape, start = anchored(core)
             starts.setdefault(shape, set()).add(start)
     savings = {shape: cost(shape) * (len(at) - 1) for shape, at in starts.items() if len(at) > 1}
     return max((shape for shape, saved in savings.items() if saved > _BUFFER_COST), key=cost, default=None)
@@ -80,8 +88,9 @@ def _reading_from(buffer: str, shape: Node) -> Callable[[Node], Node]:
     outer = (0,) * (len(next(iter(shape.loads)).offset) - 1)
 
     def replace(expr: Node) -> Node | None:
-        found, start = anchored(expr)
-        return Load(buffer, (*outer, start)) if found == shape else None
+        fixed, core = _split(expr)
+        found, start = anchored(core)
+        return multiply([*fixed, Load(buffer, (*outer, start))]) if found == shape else None
 
     return rewriter(replace)
 
