@@ -65,7 +65,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--nodes", type=int, default=512, help="along each axis; a multiple of 128")
     nodes, targets = parser.parse_args().nodes, Targets("Two dimensions")
-    first, (seconds,) = ours(nodes, 1), best_times([partial(ours, nodes, STEPS)], 0)
+    first, (seconds,) = ours(nodes, 1), best_times([partial(ours, nodes, STEPS)], 3)
     targets.show(f"{nodes}²: ns per node per step", 1e9 * seconds / STEPS / nodes**2)
     targets.at_most(f"{nodes}²: MB", peak_bytes() / 2**20, 1024)
     runs = [partial(ours, nodes // 2, STEPS), partial(ours, 2 * nodes, STEPS), partial(ours, 2 * nodes, STEPS, 2)]

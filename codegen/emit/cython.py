@@ -24,6 +24,7 @@ class _LoopText:
     extra_rows: int
     temporaries: list[Line]
     stores: list[Line]
+    when_idle: _LoopText | None
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ def emit(program: Program) -> str:
         kernels=[_kernel_text(kernel, program) for kernel in program.kernels],
         functions=sorted(PARTIALS.keys() - set(OWN)),
         outer_axes=range(program.dimensions - 1),
+        is_idle=" and ".join(f"{parameter.name} == 0.0" for parameter in program.idle),
         lanes=LANES,
         block_rows=_BLOCK_ROWS,
     )
@@ -72,12 +74,14 @@ def _kernel_text(kernel: Kernel, program: Program) -> _KernelText:
 
     def loop_text(loop: Loop) -> _LoopText:
         extra_rows = -(unit * (loop.first - loop.last) // LANES)
-        return _LoopText(extra_rows, lines(loop.temporaries, loop.first), lines(loop.stores, loop.first))
+        twin = loop_text(loop.when_idle) if loop.when_idle else None
+        return _LoopText(extra_rows, lines(loop.temporaries, loop.first), lines(loop.stores, loop.first), twin)
 
     loops = [loop_text(loop) for loop in kernel.loops]
     coefficients, uniform = lines(kernel.coefficients), lines(kernel.uniform)
     every_line = coefficients + uniform + [line for loop in loops for line in loop.temporaries + loop.stores]
     used = set(re.findall(r"\w+", " ".join(text for _, text in every_line)))
+    used |= {parameter.name for parameter in program.idle if any(loop.when_idle for loop in loops)}
     return _KernelText(
         name=kernel.name,
         scalars=[(name, place) for place, name in enumerate(program.scalars) if name in used],

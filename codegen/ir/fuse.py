@@ -129,6 +129,8 @@ class _Fusion:
     def _equation(self, row: int, mix: Sequence[Node], is_reread: bool) -> Node:
         """A combination of the stages of an equation, with the eliminated fields' unknowns at zero."""
         mass, linear, others = self.terms[row]
+        if len(self.stages) == 1 and mix[0] != ONE:  # outside the buffers, the factor costs nothing
+            return multiply([mix[0], self._equation(row, [ONE], is_reread)])
         weights = [add(map(multiply, zip(mix, column, strict=True))) for column in self.table["weights"].T]
 
         def over_points(expr: Node) -> Node:
@@ -193,7 +195,7 @@ class _Fusion:
         taps = [(row, k) for row, offsets in zip(elimination.equations, elimination.taps, strict=True) for k in offsets]
         coefficients = self._new_numbers((len(taps), len(self.stages)))
         residuals = {
-            (row, stage): self._buffered(collect(self._equation(row, self._only(stage), is_reread=True)))
+            (row, stage): collect(self._equation(row, self._only(stage), is_reread=True))
             for row in elimination.equations
             for stage in self.stages
         }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from conslaw.codegen.ir.collect import collect
 from conslaw.codegen.ir.fluxes import difference_fluxes
@@ -22,7 +23,8 @@ from conslaw.codegen.ir.program import (
     step,
     unknown_array,
 )  # fmt: skip
-from conslaw.codegen.ir.share import cost, name_repeats, share
+from conslaw.codegen.ir.share import loop_cost, name_repeats, share
+from conslaw.codegen.ir.specialise import specialise
 from conslaw.runtime.manifest import Entry, Fused
 from conslaw.runtime.tableau import Tableau
 
@@ -44,10 +46,15 @@ def optimise(system: System, tableau: Tableau | None = None) -> tuple[Program, t
         kernel("tangent", [tangent(system, each) for each in residuals], _inputs(system, system.slots + 2)),
     ]
     names, fused = tuple(scalar.name for scalar in scalars(system.dimensions, system.parameters)), None
-    if tableau and system.dimensions == 1 and _cost(kernels[0]) * tableau.weights.shape[1] <= _COSTLIEST_FUSED:
+    if (
+        tableau
+        and system.dimensions == 1
+        and sum(map(loop_cost, kernels[0].loops)) * tableau.weights.shape[1] <= _COSTLIEST_FUSED
+    ):
         step_kernels, numbers, fused = _fused(system, entries, tableau)
         kernels, names = kernels + step_kernels, names + numbers
-    return Program(system.dimensions, names, tuple(kernels)), tuple(entries), fused
+    kernels = [replace(each, loops=tuple(specialise(each.loops, each.coefficients, system.idle))) for each in kernels]
+    return Program(system.dimensions, names, tuple(kernels), system.idle), tuple(entries), fused
 
 
 def _fused(system: System, entries: Partials, tableau: Tableau) -> tuple[list[Kernel], tuple[str, ...], Fused]:
@@ -84,10 +91,6 @@ def kernel(
         tuple(uniform),
         tuple(share([store for store in stores if store not in uniform], needed)),
     )
-
-
-def _cost(made: Kernel) -> int:
-    return sum(cost(each.value) for loop in made.loops for each in (*loop.temporaries, *loop.stores))
 
 
 def _inputs(system: System, slots: int) -> list[str]:

@@ -23,6 +23,7 @@ class System:
     discrete_time: bool
     equations: tuple[Node, ...]
     densities: tuple[Node, ...]
+    idle: tuple[Scalar, ...] = ()  # the parameters whose default is zero
 
 
 def field_array(slot: int, field: int) -> str:
@@ -74,6 +75,7 @@ class Loop:
     last: int
     temporaries: tuple[Assignment, ...]
     stores: tuple[Assignment, ...]
+    when_idle: Loop | None = None  # what it comes to when the idle parameters are all zero
 
     @property
     def loads(self) -> frozenset[Load]:
@@ -105,3 +107,4 @@ class Program:
     dimensions: int
     scalars: tuple[str, ...]
     kernels: tuple[Kernel, ...]
+    idle: tuple[Scalar, ...] = ()

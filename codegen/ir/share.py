@@ -62,6 +62,10 @@ def cost(expr: Node) -> int:
     return sum(map(own, walk([expr])))
 
 
+def loop_cost(loop: Loop) -> int:
+    return sum(cost(each.value) for each in (*loop.temporaries, *loop.stores))
+
+
 def _is_value(expr: Node) -> bool:
     is_condition = isinstance(expr, Call) and expr.function in CONDITIONS
     is_negation = isinstance(expr, Product) and expr.factors[0] == const(-1) and len(expr.factors) == 2

@@ -86,6 +86,7 @@ class Translation:
             discrete_time=slots.discrete_time,
             equations=tuple(map(slots.lower, scheme.equations)),
             densities=tuple(slots.lower(arranged(frame, form)) for form in densities.values()),
+            idle=tuple(program.parameter(k) for k, s in enumerate(slots.constants) if scheme._defaults.get(s) == 0),
         )
 
     @property

@@ -10,7 +10,7 @@ cdef extern from "history.h" nogil:
 
 cdef enum:
     GRAM_SIZE = MOST_SERIES * MOST_SERIES
-    STEPS_BETWEEN_FITS = 16
+    STEPS_BETWEEN_FITS = 32
     WIDEST_EXPONENTS = 20
 
 DEPTHS = {1: 7, 2: 4, 3: 3}  # past steps, by the number of stages; more gain little

@@ -53,36 +53,50 @@ typedef struct {
 #define UP_TO_4(...) CASE(1, __VA_ARGS__) CASE(2, __VA_ARGS__) CASE(3, __VA_ARGS__) CASE(4, __VA_ARGS__)
 #define UP_TO_7(...) UP_TO_4(__VA_ARGS__) CASE(5, __VA_ARGS__) CASE(6, __VA_ARGS__) CASE(7, __VA_ARGS__)
 #define FOR_PARTS(width, parts)                                                    \
-    if (f->is_plain) switch (width) { UP_TO_7(single, parts, 1) }                  \
-    else if (f->is_single) switch (width) {                                        \
+    if (unrolls && f->is_plain) switch (width) { UP_TO_7(single, parts, 1) }       \
+    else if (f->is_single) switch (unrolls ? width : 0) {                          \
         UP_TO_7(single, parts, 0) default: CALL(single, parts, 0, width); }        \
-    else switch (width) { UP_TO_4(double, parts, 0) default: CALL(double, parts, 0, width); }
+    else switch (unrolls ? width : 0) { UP_TO_4(double, parts, 0) default: CALL(double, parts, 0, width); }
 #define DISPATCH(width) \
     if (f->parts == 1) { FOR_PARTS(width, 1) } else { FOR_PARTS(width, 2) }
 
-/* Factor `nodes` more nodes, after the `first` that are done, and sweep them forward in the same loop.
- * `is_free`, if given, is 0 at the nodes whose unknowns must not change. */
-static VECTORISED factor(const Factors *f, double **sides, const double *is_free, ptrdiff_t first, ptrdiff_t nodes) {
-#define CALL(precision, parts, plain, width) factor_##precision(parts, plain, width, f, sides, is_free, first, nodes)
-    DISPATCH(f->upper)
-#undef CALL
-}
+/* A portable build holds each routine for AVX-512 and for AVX2. Its copy for older processors is not unrolled,
+ * which would double the time to install. */
+#if defined(CONSLAW_PORTABLE) && defined(__x86_64__)
+#define ON_TARGET(name, features, parameters, ...) \
+    static __attribute__((noinline, target(features))) void name parameters { const int unrolls = 1; __VA_ARGS__ }
+#define ROUTINE(name, parameters, arguments, body)                                     \
+    ON_TARGET(name##_avx512, "avx512f,avx512vl,fma", parameters, body)                 \
+    ON_TARGET(name##_avx2, "avx2,fma", parameters, body)                               \
+    static void name parameters {                                                      \
+        const int unrolls = 0;                                                         \
+        if (__builtin_cpu_supports("avx512vl")) name##_avx512 arguments;               \
+        else if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) name##_avx2 arguments; \
+        else { body }                                                                  \
+    }
+#else
+#define ROUTINE(name, parameters, arguments, body) static VECTORISED name parameters { const int unrolls = 1; body }
+#endif
 
-/* `sides[field][part]` are the right-hand sides of the matrix rows. */
-static VECTORISED sweep_forward(const Factors *f, double **sides, ptrdiff_t nodes) {
-#define CALL(precision, parts, plain, width) forward_##precision(parts, plain, width, f, sides, nodes)
-    DISPATCH(f->lower)
+/* Factor `nodes` more nodes, after the `first` that are done, and sweep them forward in the same loop.
+ * `sides[field][part]` are the right-hand sides of the matrix rows. `is_free`, if given, is 0 at the nodes
+ * whose unknowns must not change. */
+#define CALL(precision, parts, plain, width) factor_##precision(parts, plain, width, f, sides, is_free, first, nodes)
+ROUTINE(factor, (const Factors *f, double **sides, const double *is_free, ptrdiff_t first, ptrdiff_t nodes),
+        (f, sides, is_free, first, nodes), DISPATCH(f->upper))
 #undef CALL
-}
+
+#define CALL(precision, parts, plain, width) forward_##precision(parts, plain, width, f, sides, nodes)
+ROUTINE(sweep_forward, (const Factors *f, double **sides, ptrdiff_t nodes), (f, sides, nodes), DISPATCH(f->lower))
+#undef CALL
 
 /* Finish the nodes from `end` back to `first`. With `targets`, subtract the solution from them and
  * give its largest weighted entry. */
-static VECTORISED sweep_backward(const Factors *f, ptrdiff_t first, ptrdiff_t end, double **targets,
-                                 const double *weights, double *largest) {
 #define CALL(precision, parts, plain, width) *largest = backward_##precision(parts, plain, width, f, first, end, targets, weights)
-    DISPATCH(f->upper)
+ROUTINE(sweep_backward,
+        (const Factors *f, ptrdiff_t first, ptrdiff_t end, double **targets, const double *weights, double *largest),
+        (f, first, end, targets, weights, largest), DISPATCH(f->upper))
 #undef CALL
-}
 
 #undef CASE
 

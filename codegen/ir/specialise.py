@@ -1,0 +1,38 @@
+"""Pass: give a loop a shorter twin for runs that leave the scheme's free parameters at zero, as most do."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from conslaw.codegen.ir.nodes import ZERO, Node, Scalar, rewriter, walk
+from conslaw.codegen.ir.program import Assignment, Loop
+from conslaw.codegen.ir.share import loop_cost
+
+_WORTH_A_TWIN = 0.88  # of the loop's cost
+
+
+def specialise(loops: Sequence[Loop], coefficients: Sequence[Assignment], idle: Collection[Scalar]) -> list[Loop]:
+    """`idle` are the parameters that are zero by default."""
+    zeros: set[Node] = set(idle)
+
+    def at_zero(assignments: Sequence[Assignment]) -> list[Assignment]:
+        simplified = []
+        for each in assignments:
+            simplified.append(Assignment(each.name, rewriter(lambda e: ZERO if e in zeros else None)(each.value)))
+            zeros.update([Scalar(each.name)] * (simplified[-1].value == ZERO))
+        return simplified
+
+    at_zero(coefficients)
+    known, twins = set(zeros), []
+    for loop in loops:
+        zeros.intersection_update(known)  # each loop has its own temporaries
+        temporaries, needed = at_zero(loop.temporaries), at_zero(loop.stores)
+        for temporary in reversed(temporaries):
+            if Scalar(temporary.name) in walk(each.value for each in needed):
+                needed.insert(0, temporary)
+        count = len(needed) - len(loop.stores)
+        twin = replace(loop, temporaries=tuple(needed[:count]), stores=tuple(needed[count:]))
+        is_worthwhile = loop_cost(twin) < _WORTH_A_TWIN * loop_cost(loop)
+        twins.append(replace(loop, when_idle=twin) if is_worthwhile else loop)
+    return twins
