@@ -4,7 +4,9 @@ BIN := $(VENV)/bin
 # Folders are listed too, so that removing a file also counts as a change.
 SOURCES := pyproject.toml setup.py $(shell find api codegen runtime specs templates -not -path '*__pycache__*' -not -name '*.so')
 
-.PHONY: demo test lint benchmark clean
+FUZZ_SECONDS ?= 600
+
+.PHONY: demo test lint sanitize fuzz benchmark clean
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/demo.py
@@ -14,6 +16,14 @@ test: lint
 	$(BIN)/pytest -n auto
 	test -d $(VENV)/flint || $(BIN)/pip install --quiet --target $(VENV)/flint python-flint
 	PYTHONPATH=$(VENV)/flint $(BIN)/pytest -n auto tests/codegen/algebra tests/codegen/discovery
+	$(MAKE) sanitize
+
+sanitize: $(VENV)/installed
+	$(BIN)/python tests/sanitize.py build/sanitized
+
+fuzz: $(VENV)/installed
+	$(BIN)/pip install --quiet atheris
+	$(BIN)/python tests/fuzz.py build/fuzz $(FUZZ_SECONDS)
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

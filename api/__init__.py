@@ -23,6 +23,7 @@ if _typing.TYPE_CHECKING:
     from conslaw.runtime.errors import DiscoveryTimeout as DiscoveryTimeout
     from conslaw.runtime.errors import InputError as InputError
     from conslaw.runtime.errors import NotConserved as NotConserved
+    from conslaw.runtime.errors import StorageError as StorageError
     from conslaw.runtime.grid import Dirichlet as Dirichlet
     from conslaw.runtime.grid import Grid as Grid
     from conslaw.runtime.grid import Periodic as Periodic
@@ -30,6 +31,9 @@ if _typing.TYPE_CHECKING:
     from conslaw.runtime.loader import load as load
     from conslaw.runtime.problem import Problem as Problem
     from conslaw.runtime.solution import Solution as Solution
+    from conslaw.runtime.studies.sweeps import compare as compare
+    from conslaw.runtime.studies.sweeps import convergence as convergence
+    from conslaw.runtime.studies.sweeps import sweep as sweep
 
 _EXPORTS = {
     "codegen.discovery.search": ["discover"],
@@ -44,11 +48,13 @@ _EXPORTS = {
         "DiscoveryTimeout",
         "InputError",
         "NotConserved",
+        "StorageError",
     ],
     "runtime.grid": ["Dirichlet", "Grid", "Periodic"],
     "runtime.loader": ["available", "load"],
     "runtime.problem": ["Problem"],
     "runtime.solution": ["Solution"],
+    "runtime.studies.sweeps": ["compare", "convergence", "sweep"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 

@@ -10,8 +10,10 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # must precede NumPy
 
 import sys
+import tempfile
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -47,7 +49,7 @@ def users_scheme() -> Callable[[], Any]:
 
 
 def measure_memory(targets: Targets) -> None:
-    """It must come first, while the peak is still the present size."""
+    """It must come early, while the peak is still the present size."""
     grid, initial = conslaw.Grid(x=conslaw.Periodic(0, LONG_GRID * STEP, LONG_GRID)), np.empty(LONG_GRID)
     run_of("mc2", 241)()
     before = peak_bytes()
@@ -85,9 +87,34 @@ def measure_drifts(targets: Targets) -> None:
         targets.at_most(f"{name}: largest drift of a kept law in 1e5 steps", worst, 1e-12)
 
 
+def measure_growth(targets: Targets) -> None:
+    """Ten times the work of each kind."""
+
+    def streaming(kept: int) -> Callable[[], Any]:
+        times = np.linspace(0, 2000 * STEP, kept + 1)
+        return run_of("mc2", NODES, 2000, t_eval=times, output=Path(folder, "out.nc"))
+
+    with tempfile.TemporaryDirectory() as folder:
+        runs = [run_of("mc2", NODES, 2000), run_of("mc2", 10 * NODES, 2000), run_of("mc2", NODES, 20_000)]
+        usual, nodes, steps, few, many = best_times([*runs, streaming(200), streaming(2000)], 2, turns=4)
+    for kind, ratio in (("nodes", nodes / usual), ("steps", steps / usual), ("snapshots", many / few)):
+        targets.at_most(f"the cost of ten times the {kind}", ratio, 13)
+
+
+def measure_long_run(targets: Targets) -> None:
+    """It must come before the long grids, which raise the peak."""
+    run_of("mc2", 241, 10_000)(), run_of("ec2", 241, 10_000)()
+    before = peak_bytes()
+    for name in ("mc2", "ec2"):
+        drifts = run_of(name, 241, 10**6)().drift
+        worst = max(drifts[law] for law in conslaw.load(f"boussinesq/{name}").laws)
+        targets.at_most(f"{name}: largest drift of a kept law in 1e6 steps", worst, 1e-11)
+    targets.at_most("MB more than for 1e4 steps", (peak_bytes() - before) / 2**20, 1)
+
+
 def main() -> int:
     targets = Targets("Scaling")
-    for measure in (measure_memory, measure_schemes, measure_grids, measure_drifts):
+    for measure in (measure_long_run, measure_memory, measure_schemes, measure_grids, measure_growth, measure_drifts):
         measure(targets)
     return targets.report()
 

@@ -53,7 +53,7 @@ class Boundary:
         self.known = Known(np.flatnonzero(node_at >= 0), node_at[node_at >= 0], self._unknowns, layout.size)
         self._moves = any(map(callable, self._data))
         self._inner = domain.positions(domain.unknown).ravel() if frozen.has_choice_of_cell(setting) else None
-        self._checked_flow = np.zeros((2, len(manifest.entries)))
+        self.checked_flow = np.zeros((2, len(manifest.entries)))
 
     def at(self, time: float) -> Array:
         """[field, known node]"""
@@ -93,7 +93,7 @@ class Boundary:
     def _check_flow(self, means: Array, time: float) -> None:
         """Which cell an even stencil drops was settled at the start. If that turns wrong, errors grow exponentially."""
         flow = frozen.of_the_mean(self._setting, means, time)
-        if (abs(flow - self._checked_flow) <= _NOTICEABLE_CHANGE * abs(flow)).all():
+        if (abs(flow - self.checked_flow) <= _NOTICEABLE_CHANGE * abs(flow)).all():
             return
         shifts = frozen.equation_shifts(self._setting, means[:, None], time)
         if np.sum(shifts, 0).tolist() != np.sum(self._domain.shifts, 0).tolist():
@@ -101,4 +101,4 @@ class Boundary:
                 "the flow through the boundary has turned, and an equation centred between nodes takes its data from "
                 "one end only. Start a new run from here, or use a stencil with an odd number of points"
             )
-        self._checked_flow = flow
+        self.checked_flow = flow

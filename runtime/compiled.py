@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import warnings
+import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from functools import cache
+from os import PathLike
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from conslaw.runtime import doubts, inputs
-from conslaw.runtime.errors import ConslawWarning
+from conslaw.runtime import doubts, inputs, sizes
+from conslaw.runtime.errors import InputError, warn
 from conslaw.runtime.formulas import Formulas
 from conslaw.runtime.grid import Grid
 from conslaw.runtime.manifest import Manifest
@@ -18,6 +20,8 @@ from conslaw.runtime.run import Run
 from conslaw.runtime.schedule import schedule
 from conslaw.runtime.setting import Setting
 from conslaw.runtime.solution import Solution
+from conslaw.runtime.trajectory import Trajectory
+from conslaw.runtime.watching import Observer, Observers, progress_bar
 
 FieldData = Mapping[str, ArrayLike | Callable[..., ArrayLike]]
 Recipe = tuple[Callable[..., "CompiledScheme"], tuple[Any, ...]]
@@ -61,7 +65,7 @@ class CompiledScheme:
 
     def solve(
         self,
-        initial: FieldData,
+        initial: FieldData | str | PathLike[str],
         grid: Grid,
         t_span: tuple[float, float],
         dt: float,
@@ -73,29 +77,76 @@ class CompiledScheme:
         threads: int | None = None,
         second_level: FieldData | Sequence[FieldData] | None = None,
         check_local: bool = False,
+        observer: Observer | Sequence[Observer] | None = None,
+        observe_every: int = 1,
+        output: str | PathLike[str] | None = None,
+        checkpoint_every: float = 60,
+        resume: bool = False,
+        progress: bool = False,
     ) -> Solution:
         """Integrate over `t_span` in equal steps of at most `dt`.
 
-        `initial` maps each field to an array, a number or a function of the coordinates. The states at
-        `t_eval` are kept, or else the first and the last. `boundary` maps each field to a number or to a
+        `initial` maps each field to an array, a number, a function of the coordinates or a file. The
+        states at `t_eval` are kept, or else the first and the last. `boundary` maps each field to a number or to a
         function of the coordinates and t. A multistep scheme takes its next state as `second_level`.
         `check_local` measures each law at every node and step. `threads` is the most cores to use;
         the result does not depend on it.
+
+        `observer` is called with a snapshot every `observe_every` steps, and stops the run by returning True.
+        `output` streams the kept states to a NetCDF file, with a checkpoint every so many seconds; the same call
+        with `resume` goes on from the last one. `progress` draws a bar on a terminal.
         """
-        manifest = self._manifest
+        manifest, began, check_local = self._manifest, time.perf_counter(), bool(check_local)
         grid = inputs.checked_grid(manifest, grid)
         steps = schedule(t_span, dt, t_eval)
         values = inputs.parameter_values(manifest, params)
-        threads = inputs.thread_count(threads)
-        data = inputs.boundary_data(manifest, grid, boundary)
+        data, observers = inputs.boundary_data(manifest, grid, boundary), Observers.of(observer, observe_every)
+        if resume and output is None:
+            raise InputError("A run is resumed from its output, so give that too.")
+        chosen = inputs.chosen_method(manifest, method, check_local)
+        setting = Setting(manifest, self._addresses, grid, values, chosen, steps.dt, data, inputs.thread_count(threads))
+        sizes.require_room(setting, len(steps.kept), output)
         levels = inputs.starting_levels(manifest, grid, initial, second_level)
-        chosen = inputs.chosen_method(manifest, method, bool(check_local))
-        setting = Setting(manifest, self._addresses, grid, values, chosen, steps.dt, data, threads)
-        for message in doubts.before_run(setting, levels, steps.start, float(dt)):
-            warnings.warn(message, ConslawWarning, stacklevel=2)
-        run = Run(setting, levels, steps, self._formulas() if check_local or data else None, bool(check_local))
-        del levels  # the run has its own copy, and long grids are short of memory
-        return run.complete()
+        warn(*doubts.before_run(setting, levels, steps.start, float(dt)))
+        with ExitStack() as context:
+            context.enter_context(sizes.naming_shortage(grid))
+            file = None
+            if output is not None:
+                from conslaw.runtime.storage.output import Output, identity
+
+                file = Output(output, identity(setting, levels, steps, check_local), bool(resume), checkpoint_every)
+                if finished := context.enter_context(file).finished():
+                    return finished
+            formulas = self._formulas() if check_local or data else None
+            trajectory = Trajectory(setting, levels, steps.start, formulas, check_local)
+            del levels  # the trajectory has its own copy, and long grids are short of memory
+            run = Run(trajectory, steps, observers, file, began)
+            return run.complete(context.enter_context(progress_bar(self.name, steps.steps, progress)))
+
+    def tune(
+        self,
+        initial: FieldData | str | PathLike[str],
+        grid: Grid,
+        t_span: tuple[float, float],
+        dt: float,
+        *,
+        free: str | Sequence[str],
+        field: str | None = None,
+        method: str | None = None,
+        params: Mapping[str, float] | None = None,
+        boundary: FieldData | None = None,
+        threads: int | None = None,
+        second_level: FieldData | Sequence[FieldData] | None = None,
+    ) -> dict[str, float]:
+        """`params`, with values for the `free` ones that make this run's error at its end least.
+
+        It needs no exact solution, and costs about four runs. The error is that of one `field`, or else of all.
+        If it finds nothing better, it warns and gives the values that it started from.
+        """
+        from conslaw.runtime.studies.tuning import tune
+
+        options = {"method": method, "params": params, "boundary": boundary, "threads": threads}
+        return tune(self, initial, grid, t_span, dt, free, field, options | {"second_level": second_level})
 
     def __reduce__(self) -> Recipe:
         return self._recipe

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +23,10 @@ _NEARLY_THERE = 1e-3
 _SLOWEST_WORTHWHILE_RATE = 0.3
 _STALE_RATE = 0.01
 _STALLS_BEFORE_NOISE = 3
+_REMEMBERED = (
+    "steps", "iterations", "factorizations", "_uses_krylov", "_fewest_iterations", "_wasted_iterations", "_has_noise",
+    "_floor",
+)  # fmt: skip
 
 
 class StepFailed(Exception):
@@ -39,12 +45,24 @@ class DirectNewton:
         self.assembly, self.tableau, self.stepper = assembly, tableau, stepper
         self.steps = self.iterations = self.factorizations = 0
         self._blocks: list[linear.Factors] = []
+        self._factored_at: dict[str, Any] = {}
         self._pins: dict[int, int] = {}
         self._uses_krylov = krylov.suits(assembly.domain)
         self._fewest_iterations = self._wasted_iterations = 0
         self._has_noise = False  # some field is no larger than the round-off of another
         self._size_against_largest = 0.0
         self._floor = 0.0  # where round-off has been seen to stall the iteration
+
+    def memory(self) -> dict[str, Any]:
+        """Factors are remembered by where they were taken."""
+        return {name: getattr(self, name) for name in _REMEMBERED} | (self._factored_at if self._blocks else {})
+
+    def restore(self, memory: Mapping[str, Array]) -> None:
+        for name in _REMEMBERED:
+            setattr(self, name, memory[name].item())
+        if "slots" in memory:
+            with np.errstate(all="ignore"):
+                self._factor_blocks_at(memory["slots"], float(memory["time"]))
 
     def solve_step(self) -> None:
         """Leave the step's unknowns in the stepper, or raise `StepFailed`."""
@@ -91,10 +109,13 @@ class DirectNewton:
         return False
 
     def _factor_blocks(self) -> bool:
-        slots, time = self._point(len(self.tableau.times) - 1)
+        self.factorizations += 1
+        return self._factor_blocks_at(*self._point(len(self.tableau.times) - 1))
+
+    def _factor_blocks_at(self, slots: Array, time: float) -> bool:
+        self._factored_at = {"slots": slots[: self.assembly.setting.manifest.levels + 1], "time": time}
         self._pins = self.assembly.floating(slots, time)
         factors = [self._factor(slots, time, block.weights) for block in self.tableau.blocks]
-        self.factorizations += 1
         self._blocks = [each for each in factors if each]
         return all(factors)
 
@@ -120,6 +141,7 @@ class DirectNewton:
     def _iterate_on_everything(self) -> None:
         self.stepper.guess(extrapolate=False)
         residual, last, stalls = self._residual(), 0.0, 0
+        first = abs(residual).max()
         for _ in range(MOST_ITERATIONS):
             if not np.isfinite(residual).all():
                 raise StepFailed(
@@ -148,7 +170,9 @@ class DirectNewton:
                     break
                 self._set(start - correction / 2**halvings)
                 residual = self._residual()
-        raise StepFailed(f"Newton's method stopped at a residual of {abs(residual).max():.1e}")
+        if (left := abs(residual).max()) <= HIGHEST_FLOOR * first:  # the equations hold, yet the unknowns keep moving
+            raise StepFailed(f"Newton's matrix is singular or nearly so, with a residual of {left:.1e}")
+        raise StepFailed(f"Newton's method stopped at a residual of {left:.1e}")
 
     def _correct(self, start: Array, correction: Array) -> float:
         """Apply a correction and give its size. A floating field keeps its mean, but what is taken off still counts."""

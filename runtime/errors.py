@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -35,6 +38,14 @@ class ConvergenceError(ConslawError):
         self.solution = solution
 
 
+class OutOfMemory(InputError, MemoryError):
+    """A run that seemed to fit did not."""
+
+
+class StorageError(ConslawError, OSError):
+    """A file could not be written. A run's last checkpoint is still whole."""
+
+
 class DiscoveryTimeout(ConslawError):
     """A search ran out of time. `partial` holds the families that keep the laws it had finished."""
 
@@ -45,6 +56,25 @@ class DiscoveryTimeout(ConslawError):
 
 class ConslawWarning(UserWarning):
     """The work goes on, but not quite as asked."""
+
+
+def warn(*messages: str) -> None:
+    """The warnings point at the user's own call, however deep they arise."""
+    for message in messages:
+        frame, depth = sys._getframe(), 1
+        while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "conslaw":
+            frame, depth = frame.f_back, depth + 1
+        warnings.warn(message, ConslawWarning, stacklevel=depth)
+
+
+@contextmanager
+def needs_extra(extra: str) -> Iterator[None]:
+    try:
+        yield
+    except ImportError as error:
+        raise InputError(
+            f'This needs {error.name}, which is not installed. In conslaw\'s folder, run: pip install ".[{extra}]"'
+        ) from None
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:

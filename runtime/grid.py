@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from conslaw.runtime import limits
 from conslaw.runtime.errors import InputError
 
 
@@ -27,6 +28,12 @@ def real_number(value: Any, what: str) -> float:
     raise InputError(f"{what} must be a finite real number, not {value!r}.")
 
 
+def whole_number(value: Any, what: str, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
 @dataclass(frozen=True)
 class _Axis:
     a: float
@@ -39,6 +46,9 @@ class _Axis:
             raise InputError(f"An axis must end after it starts, but runs from {a} to {b}.")
         if isinstance(self.n, bool) or not isinstance(self.n, numbers.Real) or self.n % 1 != 0 or self.n < 1:
             raise InputError(f"The number of nodes must be a positive whole number, not {self.n!r}.")
+        limits.require(self.n, limits.NODES, "The number of nodes", "Take a coarser grid.")
+        if not (math.isfinite(b - a) and (b - a) / self.n > 4 * math.ulp(max(-a, b))):
+            raise InputError(f"Doubles cannot tell {self.n} nodes from {a} to {b} apart. Shift or rescale the axis.")
         for name, value in (("a", a), ("b", b), ("n", int(self.n))):
             object.__setattr__(self, name, value)
 
@@ -84,6 +94,7 @@ class Grid:
             if not isinstance(axis, Periodic | Dirichlet):
                 raise InputError(f"The axis {name} must be a Periodic(a, b, n) or a Dirichlet(a, b, n), not {axis!r}.")
         self._axes = axes
+        limits.require(math.prod(self.shape), limits.NODES, "The number of nodes", "Take a coarser grid.")
 
     @property
     def axes(self) -> Mapping[str, Periodic | Dirichlet]:

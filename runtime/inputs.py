@@ -4,22 +4,20 @@ from __future__ import annotations
 
 import inspect
 import math
-import numbers
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from conslaw.runtime.errors import ConslawWarning, InputError, unknown_name
-from conslaw.runtime.grid import Grid, real_number
+from conslaw.runtime import limits
+from conslaw.runtime.errors import InputError, unknown_name, warn
+from conslaw.runtime.grid import Grid, real_number, whole_number
 from conslaw.runtime.layout import Array
 from conslaw.runtime.manifest import Manifest
 from conslaw.runtime.methods import METHODS, Family
 
 _ROUND_OFF = 1e-13
-_MOST_THREADS = 256
 
 
 def real_array(value: Any, what: str, finite: bool = True) -> Array:
@@ -78,9 +76,21 @@ def by_field(manifest: Manifest, given: Any, what: str) -> list[Any]:
     return [given[name] for name in manifest.fields]
 
 
+def from_files(manifest: Manifest, grid: Grid, given: Any) -> Any:
+    """A path stands for the data in it: every field's or, as a value in the dict, that field's."""
+    parts = given.values() if isinstance(given, Mapping) else [given]
+    if not any(isinstance(each, str | os.PathLike) for each in parts):
+        return given
+    from conslaw.runtime.storage.initial import read
+
+    if not isinstance(given, Mapping):
+        return read(given, manifest.fields, grid)
+    return {k: read(v, [k], grid)[k] if isinstance(v, str | os.PathLike) else v for k, v in given.items()}
+
+
 def field_values(manifest: Manifest, grid: Grid, given: Any, what: str) -> Array:
     """[field, *grid.shape], always a fresh array."""
-    state = np.empty((len(manifest.fields), *grid.shape))
+    state, given = np.empty((len(manifest.fields), *grid.shape)), from_files(manifest, grid, given)
     for name, value, out in zip(manifest.fields, by_field(manifest, given, what), state, strict=True):
         label = f"`{what}[{name!r}]`"
         _check_arguments(value, manifest.space, label)
@@ -90,13 +100,13 @@ def field_values(manifest: Manifest, grid: Grid, given: Any, what: str) -> Array
         )
         if values.shape not in ((), grid.shape) and not broadcasts:
             raise InputError(
-                f"{label} has shape {values.shape}, but the grid has {grid.shape}.{_hint(values.shape, grid)}"
+                f"{label} has shape {values.shape}, but the grid has {grid.shape}.{shape_hint(values.shape, grid)}"
             )
         out[...] = values
     return state
 
 
-def _hint(shape: tuple[int, ...], grid: Grid) -> str:
+def shape_hint(shape: tuple[int, ...], grid: Grid) -> str:
     if shape[::-1] == grid.shape:
         return f" Arrays are indexed by {', '.join(grid.axes)} in that order: transpose it."
     if len(shape) == len(grid.shape) and all(
@@ -149,12 +159,15 @@ def _check_arguments(given: Any, names: Sequence[str], label: str) -> None:
         raise InputError(f"{label} must be a function of ({', '.join(names)}), but takes {signature}.") from None
 
 
-def parameter_values(manifest: Manifest, params: Any) -> dict[str, float]:
+def named_parameters(params: Any) -> dict[str, Any]:
     if not isinstance(params, Mapping | None):
         raise InputError(f"`params` must be a dict from names to numbers, not {_glimpse(params)}.")
+    return {str(getattr(key, "name", key)): value for key, value in (params or {}).items()}
+
+
+def parameter_values(manifest: Manifest, params: Any) -> dict[str, float]:
     values = dict(manifest.parameters)
-    for key, value in (params or {}).items():
-        name = getattr(key, "name", key)
+    for name, value in named_parameters(params).items():
         if name not in values:
             raise unknown_name("parameter", name, values)
         values[name] = real_number(value, f"The parameter {name!r}")
@@ -187,11 +200,11 @@ def chosen_method(manifest: Manifest, method: Any, checks_locally: bool) -> str 
         if law.preserved and name not in law.methods:
             others = f"These methods keep it: {', '.join(law.methods)}." if law.methods else "No method here keeps it."
             message = f"{name} does not keep the law {law.name!r} of {manifest.name}, so it will drift. {others}"
-            warnings.warn(message, ConslawWarning, stacklevel=3)
+            warn(message)
         elif checks_locally and name in law.only_globally:
             others = ", ".join(other for other in law.methods if other not in law.only_globally)
             message = f"{name} keeps the law {law.name!r} only globally. These keep it at each node: {others}."
-            warnings.warn(message, ConslawWarning, stacklevel=3)
+            warn(message)
     return name
 
 
@@ -201,6 +214,4 @@ def thread_count(threads: Any) -> int:
         threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         allowed = os.environ.get("OMP_NUM_THREADS", "")
         threads = min(threads, int(allowed) or threads) if allowed.isdecimal() else threads
-    if isinstance(threads, bool) or not isinstance(threads, numbers.Integral) or int(threads) < 1:
-        raise InputError(f"`threads` must be a positive whole number or None, not {threads!r}.")
-    return min(int(threads), _MOST_THREADS)
+    return min(whole_number(threads, "`threads`"), limits.THREADS)

@@ -7,7 +7,7 @@ paper). An averaging method adds a symmetric sum over pairs of its points (Theor
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -70,6 +70,19 @@ class Ledger:
             rest[axis] = range(start, stop)
         return [slab for slab in slabs if all(slab)]
 
+    def memory(self) -> dict[str, Any]:
+        self.settle()
+        figures = [[each[law] for law in self._laws] for each in (self.residuals, self.balances, self._imbalances)]
+        return {
+            "figures": np.array(figures, self._precision),
+            "densities": np.array(list(self._last_densities.values())),
+        }
+
+    def restore(self, memory: Mapping[str, Precise]) -> None:
+        residuals, balances, self._imbalances = (dict(zip(self._laws, row, strict=True)) for row in memory["figures"])
+        self.residuals, self.balances = ({law: float(each[law]) for law in each} for each in (residuals, balances))
+        self._last_densities = dict(zip(self._laws, memory["densities"], strict=False))
+
     def open(self, stepper: Stepper) -> None:
         """Before a step."""
         self._opened = stepper.time, stepper.state.take(self._watched, axis=2), stepper.invariants[0].copy()
@@ -122,7 +135,8 @@ class Ledger:
         return values if self.pointwise else values.sum(axis=1, keepdims=True)
 
     def _note(self, law: str, residual: Precise) -> None:
-        running = self._imbalances[law] + np.cumsum(residual.sum(axis=1)) * self.setting.dt * self.setting.cell_volume
+        # Summed in this order, it does not matter where a batch ends.
+        running = np.cumsum([self._imbalances[law], *residual.sum(axis=1) * self.setting.dt * self.setting.cell_volume])
         self._imbalances[law] = running[-1]
         self.balances[law] = float(np.max([self.balances[law], *abs(running)]))
         self.residuals[law] = float(np.max([self.residuals[law], abs(residual).max(initial=0)]))

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from conslaw.runtime import limits
 from conslaw.runtime.layout import Indices
 
 Values = NDArray[Any]
@@ -80,6 +81,7 @@ class SparseSolver:
     """SuperLU under a nested dissection of the grid, made once. `careful` gives that up for full pivoting."""
 
     def __init__(self, pattern: Pattern, careful: bool) -> None:
+        require_room_for_factors(pattern.shape, pattern.reach, pattern.per_node)
         nodes = np.arange(math.prod(pattern.shape)).reshape(pattern.shape)
         self._places = pattern.places(np.concatenate(_dissected(nodes, pattern.periodic, pattern.reach)))
         rows, columns = self._places[pattern.rows], self._places[pattern.columns]
@@ -101,6 +103,17 @@ class SparseSolver:
                 return None
             raise MemoryError(f"the sparse factors of {size} unknowns do not fit") from error
         return Factors(lu.solve, self._places, 10 + lu.nnz / size / 8)
+
+
+def require_room_for_factors(shape: Sequence[int], reach: Sequence[int], per_node: int) -> None:
+    """A low estimate: each level of the dissection leaves its slabs dense, and coupled to the slabs around them."""
+    lengths, entries, pieces = list(map(float, shape)), 0.0, 1
+    while (longest := max(lengths)) > 2 * max(reach) + 1:
+        axis = lengths.index(longest)
+        entries += pieces * 4 * (math.prod(lengths) / longest * reach[axis] * per_node) ** 2
+        lengths[axis], pieces = longest / 2, 2 * pieces
+    remedy = "Take a coarser grid. With a periodic axis and a small enough step, no factors are needed."
+    limits.require_memory(8 * entries, f"Factoring a step's matrix on {tuple(shape)} nodes", remedy)
 
 
 def solver(pattern: Pattern, careful: bool) -> BandedSolver | SparseSolver:

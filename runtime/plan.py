@@ -30,7 +30,7 @@ _WORST_DEFECT = 1e-2
 _HIGHEST_FLOOR = 1e-9
 _TILE_BYTES = 800_000
 _LEAST_TILE_OVER_MARGIN = 6
-_LEAST_TILE_ROWS = 192  # more than the rows at both its seams, for the widest stencil
+_LEAST_TILE_OVER_REACH = 16  # so that it has room for the rows at both seams, however far a flux reads
 
 
 @dataclass(frozen=True)
@@ -112,10 +112,12 @@ def _systems(
             matrix = sample(setting.addresses["step_jacobian"], scalars, inputs, tableau.stages * len(fused.entries))
             yield _System(
                 fused.entries, matrix.reshape(tableau.stages, -1, LANES), (True,) * len(fused.entries),
-                fields - len(recoveries), fused.reach, scalars, max((each for _, each in recoveries), default=1),
+                fields - len(recoveries), max(fused.reach, *manifest.reach), scalars,
+                max((each for _, each in recoveries), default=1),
             )  # fmt: skip
     matrix = np.einsum("sw,wel->sel", tableau.tables["block_weights"], parts, order="C")
-    yield _System(manifest.entries, matrix, tuple(not entry.uniform for entry in manifest.entries), fields, 0)
+    varies = tuple(not entry.uniform for entry in manifest.entries)
+    yield _System(manifest.entries, matrix, varies, fields, manifest.reach[0])
 
 
 def _plan(system: _System, choices: tuple[Choice, ...], tableau: Tableau, nodes: int, floor: float) -> Plan:
@@ -124,7 +126,9 @@ def _plan(system: _System, choices: tuple[Choice, ...], tableau: Tableau, nodes:
     overlap = max(-(-distance * (4 if tableau.stages == 1 else 3) // 8), min(rows // 8, distance))
     margin = 2 * distance
     row_bytes = LANES * system.fields * (32 + sum(map(_bytes_per_unknown, choices, tableau.blocks)))
-    tile_rows = max(_TILE_BYTES // row_bytes, _LEAST_TILE_OVER_MARGIN * margin, _LEAST_TILE_ROWS)
+    tile_rows = max(
+        _TILE_BYTES // row_bytes, _LEAST_TILE_OVER_MARGIN * margin, _LEAST_TILE_OVER_REACH * (system.reach + 2)
+    )
     tiles = max(rows // tile_rows, 1)
     tiles -= tiles % (1 << max(min(tiles.bit_length() - 2, 4), tiles > 1))  # so that threads get equal shares
     return Plan(

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from conslaw.runtime.errors import InputError
 from conslaw.runtime.grid import Grid
+from conslaw.runtime.inputs import named_parameters
 from conslaw.runtime.schedule import schedule
 from conslaw.runtime.solution import Solution
 
@@ -36,11 +37,21 @@ class Problem:
 
     def solve(self, scheme: CompiledScheme, **options: Any) -> Solution:
         """Run a scheme on this problem. The options are those of `CompiledScheme.solve`, and override it."""
+        return scheme.solve(**self._arguments(scheme, options))
+
+    def _arguments(self, scheme: CompiledScheme, options: Mapping[str, Any]) -> dict[str, Any]:
+        if not hasattr(scheme, "_manifest"):
+            raise InputError(f"A problem is solved by a compiled scheme, such as `scheme.compile()`, not {scheme!r}.")
         arguments = {"grid": self.grid, "t_span": self.t_span, "dt": self.dt, **options}
-        arguments["params"] = {**(self.params or {}), **(options.get("params") or {})}
+        arguments["params"] = named_parameters(self.params) | named_parameters(options.get("params"))
         if "initial" not in arguments:
-            known = {**self._exact_at(arguments["t_span"][0]), **(self.initial or {})}
-            arguments["initial"] = {field: known[field] for field in scheme.fields if field in known}
+            arguments["initial"] = self.initial  # unless it is a dict, a file
+            if isinstance(self.initial, Mapping | None):
+                known = {
+                    **self._exact_at(schedule(arguments["t_span"], arguments["dt"], None).start),
+                    **(self.initial or {}),
+                }
+                arguments["initial"] = {field: known[field] for field in scheme.fields if field in known}
         if not all(getattr(arguments["grid"], "_periodic", ())):
             data = {**(self.exact or {}), **(self.boundary or {})}
             arguments.setdefault("boundary", {field: data[field] for field in scheme.fields if field in data})
@@ -49,7 +60,15 @@ class Problem:
             arguments["dt"] = abs(steps.dt)
             later = (self._exact_at(steps.start + k * steps.dt) for k in range(1, scheme._manifest.levels))
             arguments["second_level"] = [{f: level[f] for f in scheme.fields if f in level} for level in later]
-        return scheme.solve(**arguments)
+        return arguments
+
+    def _is_exact_for(self, scheme: CompiledScheme, options: Mapping[str, Any]) -> bool:
+        """Whether `exact` is still the solution under these options."""
+        own, given = (named_parameters(each) for each in (self.params, options.get("params")))
+        changed = [name for name in given if scheme.params.get(name, 0) is None and given[name] != own.get(name)]
+        starts_elsewhere = self.initial is not None and options.get("t_span", self.t_span)[0] != self.t_span[0]
+        has_other_data = any(key in options for key in ("initial", "boundary"))
+        return scheme.fields[0] in (self.exact or {}) and not (changed or starts_elsewhere or has_other_data)
 
     def error(self, solution: Solution, field: str | None = None) -> float:
         """The relative Euclidean error of a field, by default the first, at the last kept time."""
@@ -57,7 +76,7 @@ class Problem:
         if field not in (self.exact or {}):
             raise InputError(f"The problem has no exact solution for {field!r}.")
         exact = np.broadcast_to(self._exact_at(solution.t[-1])[field](*solution.grid.mesh()), solution.grid.shape)
-        return float(np.linalg.norm(solution[field][-1] - exact) / np.linalg.norm(exact))
+        return float(np.linalg.norm(solution[field][-1] - exact) / (np.linalg.norm(exact) or 1))
 
     def _exact_at(self, time: float) -> dict[str, Callable[..., ArrayLike]]:
         def frozen(function: Callable[..., ArrayLike]) -> Callable[..., ArrayLike]:

@@ -2,69 +2,96 @@
 
 from __future__ import annotations
 
+import math
 import time
-import warnings
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from conslaw.runtime import doubts
+from conslaw.runtime import doubts, memory
 from conslaw.runtime.direct import StepFailed
-from conslaw.runtime.errors import ConslawWarning, ConvergenceError, InputError
-from conslaw.runtime.formulas import Formulas
+from conslaw.runtime.errors import ConvergenceError, StorageError, warn
+from conslaw.runtime.kept import InMemory
 from conslaw.runtime.layout import Array
 from conslaw.runtime.schedule import Schedule
-from conslaw.runtime.setting import Setting
 from conslaw.runtime.solution import LocalResiduals, Solution
 from conslaw.runtime.trajectory import Trajectory
+from conslaw.runtime.watching import Observers, Snapshot
+
+if TYPE_CHECKING:
+    from conslaw.runtime.storage.output import Output
 
 # The compiled loop returns this often, so that Ctrl-C is heard.
 _SECONDS_PER_CHUNK = 0.05
 _NODE_STEPS_IN_FIRST_CHUNK = 50_000
 
 
+class _Stopped(Exception):
+    """By an observer."""
+
+
 class Run:
     def __init__(
-        self, setting: Setting, levels: Array, schedule: Schedule, formulas: Formulas | None, pointwise: bool
+        self, trajectory: Trajectory, schedule: Schedule, observers: Observers, output: Output | None, began: float
     ) -> None:
-        state = levels[0]
-        self._began = time.perf_counter()
-        self._setting, self._schedule = setting, schedule
-        capacity = len(schedule.kept) + 1  # and the last good state, should the run stop early
-        try:
-            self._states = np.empty((len(state), capacity, *state.shape[1:]))
-        except (MemoryError, ValueError):
-            size = capacity * state.nbytes / 2**30
-            raise InputError(
-                f"Keeping {capacity - 1} states needs {size:.0f} GiB. Ask for fewer in `t_eval`."
-            ) from None
-        self._invariants = np.empty((len(setting.manifest.invariants), capacity))
-        self._times: list[float] = []
-        self._trajectory = Trajectory(setting, levels, schedule.start, formulas, pointwise)
-        self._chunk = 1 + _NODE_STEPS_IN_FIRST_CHUNK // state[0].size
+        setting = trajectory.setting
+        self._trajectory, self._setting, self._schedule, self._observers = trajectory, setting, schedule, observers
+        self._output, self._began = output, began
+        self._laws = [law.name for law in setting.manifest.invariants]
+        self._shape = (len(setting.manifest.fields), *setting.grid.shape)
+        # There is room for the last good state too, should the run stop early.
+        self._kept = output or InMemory(len(schedule.kept) + 1, self._shape, len(self._laws))
+        self._chunk = 1 + _NODE_STEPS_IN_FIRST_CHUNK // math.prod(setting.grid.shape)
+        self._is_resumed = False
+        if output:
+            output.begin(self._summary("running"), self._resume_from)
 
-    def complete(self) -> Solution:
-        for message in doubts.at_start(self._trajectory):
-            warnings.warn(message, ConslawWarning, stacklevel=3)
+    def _resume_from(self, remembered: dict[str, Array]) -> None:
+        self._is_resumed, self._began = True, self._began - float(remembered["seconds"])
+        if not memory.restore(self._trajectory, remembered):
+            warn("The checkpoint is from another version or machine, so the rest of the run may differ by round-off.")
+
+    def complete(self, report: Callable[[int], None]) -> Solution:
+        """`report` is told how many steps are done."""
+        self._report = report
         try:
-            for kept in self._schedule.kept.tolist():
-                self._reach(kept)
+            if not self._is_resumed:
+                warn(*doubts.at_start(self._trajectory))
+                self._observe()
+            for at in map(float, self._schedule.kept[self._kept.count :]):
+                self._reach(at)
             self._advance_to(self._schedule.steps)
+        except _Stopped:
+            return self._ended_early("stopped")
         except StepFailed as failure:
             advice = "The solution may be blowing up; if not, take a smaller dt."
             if self._trajectory.steps == self._trajectory.given_steps:
-                advice = "Check the data and the parameters, or take a smaller dt or an odd number of nodes."
+                advice = "Check the data and the parameters, or take a smaller dt."
+            grid = self._setting.grid
+            if "singular" in str(failure) and any(
+                w and n % 2 == 0 for w, n in zip(grid._periodic, grid.shape, strict=True)
+            ):
+                advice = "If the scheme's averages all vanish on the shortest wave, take an odd number of nodes."
             message = (
                 f"The step from t = {self._trajectory.time:.9g} (dt = {self._setting.dt:g}) failed: {failure}. "
-                f"{advice} The run so far is in `.solution`."
+                f"{advice} The run so far is in {self._output.path if self._output else '`.solution`'}."
             )
-            raise ConvergenceError(message, self._partial_solution()) from None
+            raise ConvergenceError(message, self._ended_early("failed")) from None
         except KeyboardInterrupt as interrupt:
-            interrupt.solution = self._partial_solution()  # type: ignore[attr-defined]
+            interrupt.solution = self._ended_early("interrupted")  # type: ignore[attr-defined]
             raise
-        solution = self._solution()
-        for message in doubts.after_run(self._setting, solution):
-            warnings.warn(message, ConslawWarning, stacklevel=3)
+        except StorageError:
+            raise
+        except Exception:  # the user's own, from an observer or a boundary function
+            if self._output:
+                with suppress(Exception):
+                    self._ended_early("interrupted")
+            raise
+        solution = self._kept.solution(self._summary("complete"))
+        warn(*doubts.after_run(self._setting, solution))
         return solution
 
     def _reach(self, at: float) -> None:
@@ -77,46 +104,71 @@ class Run:
             self._keep(self._after_side_step(side_step) if side_step else self._trajectory, at)
 
     def _advance_to(self, steps: int) -> None:
-        while (left := steps - self._trajectory.steps) > 0:
-            began, chunk = time.perf_counter(), min(left, self._chunk)
-            self._trajectory.advance(chunk)
+        trajectory, every = self._trajectory, self._observers.every
+        while (left := steps - trajectory.steps) > 0:
+            until_observed = every - trajectory.steps % every if self._observers.functions else left
+            began, chunk = time.perf_counter(), min(left, self._chunk, until_observed)
+            trajectory.advance(chunk)
             seconds_per_step = max(time.perf_counter() - began, 1e-7) / chunk
             self._chunk = 1 + int(_SECONDS_PER_CHUNK / seconds_per_step)
+            self._report(trajectory.steps)
+            if trajectory.steps % every == 0 or trajectory.steps == self._schedule.steps:
+                self._observe()
+            if self._output and self._output.is_checkpoint_due:
+                self._checkpoint(self._output)
+
+    def _observe(self) -> None:
+        if self._observers.functions:
+            state, fields = np.empty(self._shape), self._setting.manifest.fields
+            invariants = dict(zip(self._laws, self._trajectory.read(state).tolist(), strict=True))
+            values = dict(zip(fields, state, strict=True))
+            if self._observers.stop_at(Snapshot(self._trajectory.time, self._trajectory.steps, invariants, values)):
+                raise _Stopped
 
     def _after_side_step(self, dt: float) -> Trajectory:
-        state = np.empty_like(self._states[:, 0])
+        state = np.empty(self._shape)
         self._trajectory.read(state, settled=False)
         side = Trajectory(replace(self._setting, dt=dt), state[None], self._trajectory.time)
         side.advance(1)
         return side
 
     def _keep(self, trajectory: Trajectory, at: float, back: float = 0) -> None:
-        self._invariants[:, len(self._times)] = trajectory.read(self._states[:, len(self._times)], back)
-        self._times.append(at)
+        state = np.empty(self._shape)
+        invariants = trajectory.read(state, back)
+        self._kept.append(at, state, invariants)
 
-    def _partial_solution(self) -> Solution:
-        now = self._trajectory.time
-        if not self._times or (now - self._times[-1]) / self._setting.dt > 1e-6:
+    def _checkpoint(self, output: Output) -> None:
+        summary = self._summary("running")
+        output.checkpoint(summary, memory.remembered(self._trajectory) | {"seconds": summary.stats["seconds"]})
+
+    def _ended_early(self, status: str) -> Solution:
+        """With the last good state added. That comes after the checkpoint, as a resumed run has no use for it."""
+        if self._output and status != "failed" and self._trajectory.is_between_steps:
+            self._checkpoint(self._output)
+        now, count = self._trajectory.time, self._kept.count
+        if not count or (now - self._schedule.kept[count - 1]) / self._setting.dt > 1e-6:
             self._keep(self._trajectory, now)
-        return self._solution()
+        return self._kept.solution(self._summary(status))
 
-    def _solution(self) -> Solution:
-        manifest, count = self._setting.manifest, len(self._times)
-        laws = [law.name for law in manifest.invariants]
-        ledger, method = self._trajectory.ledger, self._setting.method
+    def _summary(self, status: str) -> Solution:
+        """A solution without its times and values."""
+        manifest, ledger, method = self._setting.manifest, self._trajectory.ledger, self._setting.method
         local = [law.name for law in manifest.invariants if law.preserved and method not in law.only_globally]
         if ledger:
             ledger.settle()
+        nothing = np.empty(0)
         return Solution(
             local_residual=LocalResiduals(ledger.residuals if ledger and ledger.pointwise else {}, local),
             balance=dict(ledger.balances) if ledger and self._setting.boundary else {},
-            t=np.array(self._times),
+            t=nothing,
             grid=self._setting.grid,
-            invariants=dict(zip(laws, self._invariants[:, :count], strict=True)),
-            drift=dict(zip(laws, self._trajectory.drifts.tolist(), strict=True)),
+            invariants=dict.fromkeys(self._laws, nothing),
+            drift=dict(zip(self._laws, self._trajectory.drifts.tolist(), strict=True)),
             stats={**self._trajectory.work, "dt": self._setting.dt, "seconds": time.perf_counter() - self._began},
             scheme=manifest.name,
-            method=self._setting.method,
+            method=method,
             params=self._setting.params,
-            _values=dict(zip(manifest.fields, self._states[:, :count], strict=True)),
+            formula=manifest.formula,
+            status=status,
+            _values=dict.fromkeys(manifest.fields, nothing),
         )

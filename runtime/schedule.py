@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
+import operator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from conslaw.runtime import limits
 from conslaw.runtime.errors import InputError
 from conslaw.runtime.grid import real_number
 from conslaw.runtime.inputs import real_array
 from conslaw.runtime.layout import Array
 
 _SLACK = 1e-9
-_MOST_STEPS = 10**12
 
 
 @dataclass(frozen=True)
@@ -44,14 +45,19 @@ def schedule(t_span: Any, dt: Any, t_eval: Any) -> Schedule:
     if length <= 0:
         raise InputError(f"`dt` must be positive, not {dt!r}. To run backwards, give a `t_span` that decreases.")
     ratio = abs(end - start) / length
-    if not ratio <= _MOST_STEPS:
-        raise InputError(f"`dt` = {length:g} would take {ratio:.1e} steps; the limit is {_MOST_STEPS:.0e}.")
+    if not ratio <= limits.STEPS:
+        raise InputError(f"`dt` = {length:g} would take {ratio:.1e} steps; the limit is {limits.STEPS:.0e}.")
     steps = round(ratio) if abs(ratio - round(ratio)) <= _SLACK * ratio else math.ceil(ratio)
     kept = np.array([start, end]) if t_eval is None else _kept_times(t_eval, start, end)
     return Schedule(start, end, steps, (end - start) / steps if steps else length, kept)
 
 
+def check_kept_times(count: int) -> None:
+    limits.require(count, limits.KEPT_TIMES, "The number of states to keep", "Keep fewer.")
+
+
 def _kept_times(t_eval: Any, start: float, end: float) -> Array:
+    check_kept_times(operator.length_hint(t_eval))
     times = np.array(real_array(t_eval, "`t_eval`"), ndmin=1)
     if times.ndim != 1 or not len(times):
         raise InputError(f"`t_eval` must be a list of at least one time, but has shape {times.shape}.")

@@ -37,15 +37,16 @@ class Trajectory:
         self.given_steps = len(levels) - 1
         self._tableau = step_tableau(setting.method, manifest.degree, len(levels), setting.dt)
         self.domain, plan = self._lay_out(levels[-1], time + self.given_steps * setting.dt, formulas)
-        self._boundary = Boundary(setting, self.domain, self._tableau) if setting.boundary else None
+        self.boundary = Boundary(setting, self.domain, self._tableau) if setting.boundary else None
         self.ledger = Ledger(setting, formulas, self.domain, self._tableau, pointwise) if formulas else None
-        known = self._boundary.known if self._boundary else None
+        known = self.boundary.known if self.boundary else None
         self.stepper = Stepper(
             self._equations(plan), self._tableau, self.domain.layout, plan, known,
             len(manifest.invariants), setting.cell_volume, bool(formulas),
         )  # fmt: skip
         self._algebraic = AlgebraicFields.of(setting, self.domain, self.stepper.coordinates)
-        self._fill(levels, time)
+        self.fill(levels, time)
+        self.is_between_steps = True
         self._first_invariants = self._begin(time)
 
     def _lay_out(self, state: Array, time: float, formulas: Formulas | None) -> tuple[Domain, Plan | None]:
@@ -67,18 +68,18 @@ class Trajectory:
             return [FusedEquations(*arguments, plan.fused_scalars) for _ in range(threads)]
         return [Equations(*arguments) for _ in range(threads)]
 
-    def _fill(self, levels: Array, time: float) -> None:
+    def fill(self, levels: Array, time: float, settles: bool = True) -> None:
         domain, state = self.domain, self.stepper.state
         if self.setting.manifest.uses_coordinates:
             indices = domain.indices(domain.with_border)
             self.stepper.coordinates[:, domain.layout.position_of(indices)] = domain.coordinates(indices)
             refresh_ghosts(domain.layout, self.stepper.coordinates)
         domain.layout.scatter(levels, state)
-        if self._boundary:
+        if self.boundary:
             times = time + self.setting.dt * np.arange(len(levels))
-            state[..., self._boundary.positions] = list(map(self._boundary.at, times))
+            state[..., self.boundary.positions] = list(map(self.boundary.at, times))
             refresh_ghosts(domain.layout, state)
-        if self._algebraic and (settled := self._algebraic.settled(state[0], time)) is not None:
+        if settles and self._algebraic and (settled := self._algebraic.settled(state[0], time)) is not None:
             state[0] = settled
 
     def _begin(self, time: float) -> Array:
@@ -112,13 +113,17 @@ class Trajectory:
 
     @property
     def work(self) -> dict[str, int]:
-        direct = vars(self).get("direct")
+        direct = self.direct if self.has_direct else None
         return {
             "steps": self.steps,
             "iterations": self.stepper.iterations + (direct.iterations if direct else 0),
             "factorizations": self.stepper.factorizations + (direct.factorizations if direct else 0),
             "direct_steps": direct.steps if direct else 0,
         }
+
+    @property
+    def has_direct(self) -> bool:
+        return "direct" in vars(self)
 
     @cached_property
     def assembly(self) -> Assembly:
@@ -145,20 +150,24 @@ class Trajectory:
 
     def advance(self, steps: int) -> None:
         """Raises `StepFailed` with the state left as it was before that step."""
-        if self.ledger is None and self._boundary is None:
+        if self.ledger is None and self.boundary is None:
             return self._advance(steps)
         for _ in range(steps):
-            if self._boundary:
-                self._boundary.prepare(self.stepper.state[-1], self.time, self.steps)
+            if self.boundary:
+                self.boundary.prepare(self.stepper.state[-1], self.time, self.steps)
+            self.is_between_steps = False
             if self.ledger:
                 self.ledger.open(self.stepper)
             self._advance(1)
             if self.ledger:
                 self.ledger.close(self.stepper)
+            self.is_between_steps = True
         return None
 
     def _advance(self, steps: int) -> None:
         end = self.stepper.steps + steps
         while not self.stepper.advance(end - self.stepper.steps):
+            was_between, self.is_between_steps = self.is_between_steps, False
             self.direct.solve_step()
             self.stepper.accept()
+            self.is_between_steps = was_between

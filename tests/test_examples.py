@@ -1,17 +1,26 @@
+import os
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from support.equations import ROOT
 
-PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if "```python" in page.read_text()]
+MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [page for page in MANUAL if "```" in page.read_text()]
 
 
 def run(*arguments, folder):
+    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     result = subprocess.run(
-        [sys.executable, "-W", "error::UserWarning", *arguments], cwd=folder, capture_output=True, text=True
+        [sys.executable, "-W", "error::UserWarning", *arguments],
+        cwd=folder,
+        env=os.environ | path,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
     )
     assert result.returncode == 0, result.stderr
     return result.stdout
@@ -38,4 +47,30 @@ def test_discovery_leads_to_a_plot_in_a_few_lines(tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_code_in_the_docs_runs(page, tmp_path):
-    run("-c", "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)), folder=tmp_path)
+    """In order, as one program. A block that starts with a file's name is that file."""
+    program = ["import subprocess"]
+    for language, code in re.findall(r"```(\w*)\n(.*?)```", page.read_text(), re.DOTALL):
+        assert language in ("python", "sh")
+        if language == "sh":
+            program += [
+                f"subprocess.run({line!r}, shell=True, check=True)" for line in code.splitlines() if is_run(line)
+            ]
+        elif name := re.match(r"# (\w+\.py)\n", code):
+            (tmp_path / name[1]).write_text(code)
+        else:
+            program.append(code)
+    run("-c", "\n".join(program), folder=tmp_path)
+
+
+def is_run(line):
+    """`make test` has itself installed the package, and must not be called again."""
+    if target := re.match(r"make (\w+)", line):
+        assert f"\n{target[1]}:" in (ROOT / "Makefile").read_text()
+    return not line.startswith(("make ", "pip install"))
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
+def test_a_page_has_no_unfenced_code_and_no_broken_link(page):
+    prose = re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
+    assert not re.search(r"\n\n {4}\S", prose)
+    assert all((page.parent / link).exists() for link in re.findall(r"\]\((?!https:)([^)#]+)", prose))

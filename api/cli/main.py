@@ -5,12 +5,15 @@ from __future__ import annotations
 import argparse
 import contextlib
 import json
+import math
 import os
 import sys
+import warnings
 from collections.abc import Sequence
+from typing import Any
 
 from conslaw._version import __version__
-from conslaw.cli import commands
+from conslaw.cli import commands, running
 from conslaw.runtime.errors import ConslawError, InputError
 
 _TARGET = "a shipped name (boussinesq, boussinesq/mc2), a spec file (kdv.py), or one name in it (kdv.py:zk)"
@@ -19,7 +22,7 @@ _TARGET = "a shipped name (boussinesq, boussinesq/mc2), a spec file (kdv.py), or
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="conslaw",
-        description="Discover, prove and compile conservative finite-difference schemes.",
+        description="Discover, prove, compile and run conservative finite-difference schemes.",
         epilog="Exit status: 0 done, 1 a false claim or a failed run, 2 bad input.",
     )
     top.add_argument("--version", action="version", version=f"conslaw {__version__}")
@@ -38,6 +41,7 @@ def parser() -> argparse.ArgumentParser:
         views.add_argument(f"--{view}", dest="view", action="store_const", const=view, help=description)
     command("verify", commands.verify)
     command("build", commands.build)
+    running.add_options(command("run", running.run))
 
     search = command("discover", commands.discover)
     search.add_argument(
@@ -61,7 +65,9 @@ def parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     options = parser().parse_args(argv)
     try:
-        with contextlib.redirect_stdout(sys.stderr):  # what a spec prints must not spoil the result
+        # What a spec prints must not spoil the result.
+        with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
+            warnings.showwarning = _show_warning
             report: commands.Report = options.run(options)
     except (ConslawError, MemoryError) as error:
         message = str(error) or "There is not enough memory."
@@ -71,8 +77,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("conslaw: interrupted", file=sys.stderr)
         return 130
-    _print(json.dumps(report.data, indent=2) if options.json else report.text)
+    _print(json.dumps(_finite(report.data), indent=2) if options.json else report.text)
     return report.status
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"conslaw: warning: {message}", file=sys.stderr)
+
+
+def _finite(data: Any) -> Any:
+    """JSON has no NaN and no infinity."""
+    if isinstance(data, dict):
+        return {key: _finite(value) for key, value in data.items()}
+    return None if isinstance(data, float) and not math.isfinite(data) else data
 
 
 def _print(text: str) -> None:

@@ -13,6 +13,13 @@ from conslaw.runtime.errors import InputError
 def exact_expression(value: object, what: str = "An expression") -> sp.Expr:
     """`value` as a real sympy expression, with `Eq(a, b)` read as a − b and floats as decimals."""
     try:
+        return _exact(value, what)
+    except RecursionError:
+        raise InputError(f"{what} is nested too deeply. Expand or simplify it first.") from None
+
+
+def _exact(value: object, what: str) -> sp.Expr:
+    try:
         expr = sp.sympify(value, strict=True)
     except sp.SympifyError:
         expr = None

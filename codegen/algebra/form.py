@@ -6,6 +6,7 @@ expression trees are too slow to expand at this size. So a form is a sparse dict
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from fractions import Fraction
 from functools import cache
@@ -15,6 +16,8 @@ import sympy as sp
 from sympy import QQ
 
 from conslaw.codegen.algebra.atoms import ATOMS, Atom, Jet, atom_number, jet_rank, real_twin, users_symbol
+from conslaw.runtime import limits
+from conslaw.runtime.errors import InputError
 
 Exponent = int | Fraction
 Monomial = tuple[tuple[int, Exponent], ...]
@@ -80,6 +83,8 @@ class Form:
         for monomial, coefficient in terms:
             known = total.get(monomial)
             total[monomial] = coefficient if known is None else known + coefficient
+            if len(total) > limits.TERMS:
+                raise _too_many_terms()
         return Form({monomial: value for monomial, value in total.items() if value})
 
     @staticmethod
@@ -160,9 +165,8 @@ class Form:
     def __mul__(self, other: Form | int | Fraction) -> Form:
         if not isinstance(other, Form):
             other = Form.number(other)
-        return Form.collect(
-            (product(left, right), a * b) for left, a in self.terms.items() for right, b in other.terms.items()
-        )
+        terms = ((product(left, right), a * b) for left, a in self.terms.items() for right, b in other.terms.items())
+        return Form.collect(terms)
 
     def __pow__(self, exponent: Exponent) -> Form:
         if exponent.denominator == 1:
@@ -172,6 +176,9 @@ class Form:
                 powers = tuple((atom, e * exponent) for atom, e in monomial if exponent)
                 return Form({powers: value**exponent})
             if exponent >= 0:
+                unrelated = len({monomial[0][0] for monomial in self.terms if len(monomial) == 1})
+                if unrelated and math.comb(unrelated + exponent - 1, exponent) > limits.TERMS:
+                    raise _too_many_terms()
                 result = ONE
                 for _ in range(exponent):
                     result *= self
@@ -264,6 +271,13 @@ class Form:
 
         groups = self.coefficients(lambda atom: any(symbol in values for symbol in atom.symbols))
         return Form.sum(substituted(monomial, rest) for monomial, rest in groups.items())
+
+
+def _too_many_terms() -> InputError:
+    return InputError(
+        f"An expression expands to more terms than the limit of {limits.TERMS:,}. "
+        "Lower its degree, narrow its stencil, or give its parameters values."
+    )
 
 
 def _unpickled(expr: sp.Expr) -> Form:

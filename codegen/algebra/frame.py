@@ -13,6 +13,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from conslaw.codegen.algebra.atoms import Index, Jet, Step, jet, real_twin, step_of, users_symbol
+from conslaw.codegen.algebra.bounds import check_expression
 from conslaw.codegen.algebra.form import ONE, Form
 from conslaw.codegen.algebra.grid_functions import Axis, GridFunction, GridValue
 from conslaw.codegen.algebra.zero import vanishes
@@ -100,7 +101,10 @@ class Frame:
     def read(self, expr: sp.Expr) -> Form:
         """The form of an expression that a user wrote in this frame."""
         try:
+            check_expression(expr)
             return Form.of(expr, self._read_leaf)
+        except RecursionError:
+            raise InputError("An expression is nested too deeply. Expand or simplify it first.") from None
         except ZeroDivisionError:
             raise InputError(f"A denominator in {expr} is identically zero.") from None
 

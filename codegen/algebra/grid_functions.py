@@ -12,6 +12,7 @@ from sympy.printing.pretty.stringpict import prettyForm
 
 from conslaw.codegen.algebra.atoms import Index, Step, step_of
 from conslaw.codegen.algebra.exact import exact_expression
+from conslaw.runtime import limits
 from conslaw.runtime.errors import InputError
 
 
@@ -126,4 +127,5 @@ class Axis:
     def _binomial(self, e: Any, k: int, sign: int) -> sp.Expr:
         if _integer(k, "The power of an operator") < 0:
             raise InputError(f"The power of D or mu cannot be negative, but is {k}.")
+        limits.require(k, limits.STENCIL_WIDTH - 1, "The power of D or mu", "No stencil is that wide.")
         return sp.Add(*(sp.binomial(k, j) * sign ** (k - j) * self.S(e, j) for j in range(k + 1)))

@@ -22,9 +22,12 @@ from conslaw.codegen.discovery.solving.factoring import factors
 from conslaw.codegen.discovery.solving.parametrisation import Component
 from conslaw.codegen.discovery.solving.polynomials import Poly
 from conslaw.codegen.discovery.space import Space
+from conslaw.codegen.model import notation
 from conslaw.codegen.model.pde import PDE
 from conslaw.codegen.model.scheme import Scheme
 from conslaw.runtime.errors import InputError
+
+_MOST_SHOWN = 6  # in a notebook
 
 
 @dataclass(frozen=True)
@@ -194,6 +197,10 @@ class Families(Sequence[Family]):
     def __repr__(self) -> str:
         hint = "; `.partial` has those that keep the rest" if self.obstruction and self.preserved else ""
         return f"<Families: {self._summary()}{hint}>"
+
+    def _repr_latex_(self) -> str:
+        head = f"$${notation.words(f'Families: {self._summary()}')}$$"
+        return "\n".join([head, *(each._repr_latex_() for each in self[:_MOST_SHOWN])])
 
     def _summary(self) -> str:
         kept = ", ".join(self.preserved) or "no law"

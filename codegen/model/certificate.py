@@ -14,7 +14,7 @@ from conslaw.codegen.algebra.euler import euler
 from conslaw.codegen.algebra.form import Form
 from conslaw.codegen.algebra.frame import Frame
 from conslaw.codegen.algebra.order import accuracy, limit_of
-from conslaw.codegen.model import reading
+from conslaw.codegen.model import notation, reading
 from conslaw.codegen.model.integrators import Keeping, default_method, keeping
 
 
@@ -88,6 +88,9 @@ class LawProof:
         if not self.holds:
             verdict = "false" if self.holds is False else "undecided"
             return f"{verdict}; {reading.shortfall(self.remainder)}"
+        return f"holds; {self.kind} density {reading.abridged(self.density)}{self._remarks()}"
+
+    def _remarks(self) -> str:
         kept = (
             f"; kept by {', '.join(self.methods) or 'no method'}"
             if self._frame.time not in self._frame.discrete
@@ -95,7 +98,20 @@ class LawProof:
         )
         kept += f" ({', '.join(self.only_globally)} only globally)" if self.only_globally else ""
         kept += "; it is NOT the PDE's law of this name" if self.is_misnamed else ""
-        return f"holds; {self.kind} density {reading.abridged(self.density)}{kept}"
+        return kept
+
+    def _lines(self, name: str) -> list[str]:
+        verdict = {True: "holds", False: "false", None: "undecided"}[self.holds]
+        letter, form = ("G", self._split.density) if self.holds else ("R", self._split.remainder)
+        meaning = f"{self.kind} density{self._remarks()}" if self.holds else "remainder"
+        value = notation.in_operators(self._frame, form) if form.degree() is not None else self._frame.write(form)
+        return [
+            f"{notation.words(name)} &: {notation.words(f'{verdict}; {meaning}')}",
+            f"{letter} &= {notation.typeset(value)}",
+        ]
+
+    def _repr_latex_(self) -> str:
+        return f"$${notation.aligned(self._lines('law'))}$$"
 
 
 @dataclass(frozen=True, repr=False)
@@ -118,6 +134,15 @@ class Certificate:
         errors = ", ".join(map(reading.abridged, self.truncation_error))
         head = f"order {self.order}" if self.order else f"order 0: the scheme differs from the PDE by {errors}"
         return "\n".join([head, *(f"{name}: {proof}" for name, proof in self.laws.items())])
+
+    def _repr_latex_(self) -> str:
+        errors = notation.typeset(
+            self.truncation_error[0] if len(self.truncation_error) == 1 else self.truncation_error
+        )
+        lines = [f"{notation.words('order')} &= {self.order}"]
+        lines += [] if self.order else [f"{notation.words('differs from the PDE by')} &: {errors}"]
+        lines += [line for name, proof in self.laws.items() for line in proof._lines(name)]
+        return f"$${notation.aligned(lines)}$$"
 
 
 def certify(

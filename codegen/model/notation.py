@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -126,9 +126,31 @@ def text(scheme: Scheme) -> str:
 
 
 def latex(scheme: Scheme) -> str:
-    write = _Latex().doprint
-    lines = [" + ".join(map(write, terms)) + " &= 0" for terms in equations(scheme)]
-    for law, q in characteristics(scheme).items():
-        lines.append(rf"Q_{{\text{{{latex_escape(law)}}}}} &= {write(q)}")
-    lines += [f"{write(constraint)} &= 0" for constraint in scheme.constraints]
+    lines = [" + ".join(map(typeset, terms)) + " &= 0" for terms in equations(scheme)]
+    lines += [rf"Q_{{{words(law)}}} &= {typeset(q)}" for law, q in characteristics(scheme).items()]
+    return aligned([*lines, *(f"{typeset(constraint)} &= 0" for constraint in scheme.constraints)])
+
+
+def typeset(expr: Any) -> str:
+    return str(_Latex().doprint(expr))
+
+
+def words(text: str) -> str:
+    return rf"\text{{{latex_escape(text)}}}"
+
+
+def aligned(lines: Sequence[str]) -> str:
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+
+
+def in_subscripts(frame: Frame, expr: Any) -> Any:
+    """A PDE's expression, with u_xx for a derivative and no arguments."""
+
+    def short(field: sp.Expr, variables: Sequence[sp.Symbol] = ()) -> sp.Symbol:
+        subscript = " ".join(map(sp.latex, variables))
+        name = sp.latex(sp.Symbol(field.name))
+        return sp.Symbol(f"{{{name}}}_{{{subscript}}}" if subscript else f"{{{name}}}")
+
+    expr = (sp.Tuple(*expr) if isinstance(expr, tuple) else expr).doit()
+    derivatives = {d: short(d.expr, d.variables) for d in expr.atoms(sp.Derivative) if d.expr in frame.fields}
+    return expr.xreplace(derivatives | {field: short(field) for field in frame.fields})

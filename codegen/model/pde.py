@@ -16,7 +16,8 @@ from conslaw.codegen.algebra.exact import exact_expression
 from conslaw.codegen.algebra.form import ZERO, Form
 from conslaw.codegen.algebra.frame import Frame
 from conslaw.codegen.algebra.grid_functions import Axis, GridFunction
-from conslaw.codegen.model import reading
+from conslaw.codegen.model import notation, reading
+from conslaw.runtime import limits
 from conslaw.runtime.errors import InputError, NotConserved, unknown_name
 
 
@@ -52,6 +53,8 @@ class PDE:
         self.equations = reading.expressions(equations, "An equation")
         self.fields = _fields(self.equations, fields, time)
         self.space: tuple[sp.Symbol, ...] = tuple(v for v in self.fields[0].args if v != time)
+        limits.require(len(self.fields), limits.FIELDS, "The number of fields", "Use fewer.")
+        limits.require(len(self.space), limits.DIMENSIONS, "The number of space variables", "Use fewer.")
         self._frame = Frame(self.fields, (*self.space, time))
         self.coefficients = reading.constants(self.equations, self._frame.variables)
         self._forms = tuple(map(self._frame.read, self.equations))
@@ -94,13 +97,23 @@ class PDE:
         """
         from conslaw.codegen.discovery.laws import characteristics
 
-        limits = {"order": order, "degree": degree, "explicit": explicit, "time_derivatives": time_derivatives}
-        found = characteristics(self._frame, self._forms, *(reading.whole(v, k, least=0) for k, v in limits.items()))
+        bounds = {"order": order, "degree": degree, "explicit": explicit, "time_derivatives": time_derivatives}
+        found = characteristics(self._frame, self._forms, *(reading.whole(v, k, least=0) for k, v in bounds.items()))
         return [self._law(q, result) for q in found if (result := self._split(q)).holds]
 
     def __repr__(self) -> str:
         equations = ", ".join(f"{equation} = 0" for equation in self.equations)
         return f"<PDE {self.name + ': ' if self.name else ''}{equations}>"
+
+    def _repr_latex_(self) -> str:
+        def typeset(expr: Any) -> str:
+            return notation.typeset(notation.in_subscripts(self._frame, expr))
+
+        lines = [f"{typeset(equation)} &= 0" for equation in self.equations]
+        for name, law in self.laws.items():
+            parts = f"Q = {typeset(law.characteristic)}", f"G = {typeset(law.density)}"
+            lines.append(rf"{notation.words(name)} &: \quad {parts[0]}, \quad {parts[1]}")
+        return f"$${notation.aligned(lines)}$$"
 
     def _grid(self, discrete_time: bool, along: Any = None) -> Frame:
         space = self._frame.space if along is None else reading.axes_named(along, self.space)

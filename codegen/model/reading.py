@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,6 +10,7 @@ import sympy as sp
 from conslaw.codegen.algebra.atoms import Step
 from conslaw.codegen.algebra.exact import exact_expression
 from conslaw.runtime.errors import InputError, unknown_name
+from conslaw.runtime.grid import whole_number
 
 
 def expressions(given: Any, what: str) -> tuple[sp.Expr, ...]:
@@ -59,9 +59,7 @@ def constants(exprs: Iterable[sp.Expr], variables: Iterable[sp.Symbol]) -> tuple
 
 
 def whole(value: Any, what: str, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise InputError(f"`{what}` must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
+    return whole_number(value, f"`{what}`", least)
 
 
 def axes_named(given: Any, variables: Sequence[sp.Symbol]) -> tuple[int, ...]:

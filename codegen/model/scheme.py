@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
+from conslaw.codegen.algebra.bounds import check_stencil
 from conslaw.codegen.algebra.divergence import parts_of
 from conslaw.codegen.algebra.exact import exact_expression
 from conslaw.codegen.algebra.form import ONE, Form
@@ -61,6 +62,8 @@ class Scheme:
         self.constraints = reading.expressions(constraints, "A constraint")
         frame = pde._frame.discretized_like(sp.Tuple(*self.equations))
         frame = frame if frame.discrete else pde._grid(discrete_time=False)
+        given = sp.Tuple(*self.equations, *sum(self._characteristics.values(), ()), *self._densities.values())
+        check_stencil(given, frame.time in frame.discrete)
         self._frame = replace(frame, constraints=tuple(map(frame.read, self.constraints)))
         self._forms = tuple(map(self._frame.read, self.equations))
         self._characteristic_forms = {

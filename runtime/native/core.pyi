@@ -59,6 +59,10 @@ class Stepper:
     factorizations: int
     time: float
     floor: float
+    has_noise: bool
+    tier: int
+    wait: int
+    patience: int
     def __init__(
         self,
         equations: list[Equations],

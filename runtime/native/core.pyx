@@ -5,8 +5,9 @@ from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBu
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, frexp, isnan, ldexp
 from libc.stdint cimport int64_t, uint64_t
-from libc.stdlib cimport calloc, free
+from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
+from posix.stdlib cimport posix_memalign
 
 import numpy as np
 
@@ -80,11 +81,11 @@ cdef class Owner:
     cdef char* zeros(self, Py_ssize_t size) except NULL:
         if size >= LARGE:  # NumPy asks the system for huge pages
             return <char*>self.hold(aligned_zeros(size // sizeof(double) + 1))
-        cdef void** block = <void**>calloc(size + 2 * CACHE_LINE, 1)
-        if not block:
+        cdef void** block
+        if posix_memalign(<void**>&block, CACHE_LINE, CACHE_LINE + size):  # no slack, where a sanitizer would be blind
             raise MemoryError
         block[0], self.blocks = <void*>self.blocks, block
-        return <char*>block + CACHE_LINE - <size_t>block % CACHE_LINE
+        return <char*>memset(<char*>block + CACHE_LINE, 0, size)
 
     cdef double* doubles(self, Py_ssize_t count) except NULL:
         return <double*>self.zeros(count * sizeof(double))

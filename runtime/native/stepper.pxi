@@ -41,6 +41,7 @@ cdef class Stepper(Owner):
     cdef readonly object coordinates, unknowns, residual, scales, invariants
     cdef public Py_ssize_t steps, iterations, factorizations, wait, patience
     cdef public int tier
+    cdef readonly Py_ssize_t reached[4]  # how many steps ended on each tier
     cdef public double floor
     cdef public bint has_noise
 
@@ -128,6 +129,7 @@ cdef class Stepper(Owner):
                 while tier != DIRECT and not self.attempt(tier):
                     tier += 1
                 self.learn(tier)
+                self.reached[tier] += 1
                 if tier == DIRECT:
                     break
                 self.finish_step(tier == TILED)

@@ -1,39 +1,10 @@
-import json
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from conslaw.cli.main import main
-
-SPEC = """
-import sympy as sp
-from conslaw import PDE, Scheme
-
-print("a spec may talk")
-x, t = sp.symbols("x t")
-u = sp.Function("u")(x, t)
-laws = {"mass": 1, "momentum": u, "energy": u**2 / 2 + u.diff(x, 2)}
-kdv = PDE(u.diff(t) + u * u.diff(x) + u.diff(x, 3), time=t, laws=laws)
-(U,), (m,) = kdv.grid_functions(), kdv.axes()
-rest = U[0].diff(t) + m.Dc(m.D(U[-1], 2))
-zk = Scheme(kdv, rest + (U[-1] + U[0] + U[1]) / 3 * m.Dc(U[0]), laws={"mass": 1, "momentum": U[0]})
-naive = Scheme(kdv, rest + U[0] * m.Dc(U[0]), laws={"mass": 1, "momentum": U[0]})
-"""
-
-
-@pytest.fixture
-def conslaw(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    Path("kdv.py").write_text(SPEC)
-
-    def run(line, status=0):
-        assert main(line.split()) == status
-        out, err = capsys.readouterr()
-        return json.loads(out) if "--json" in line else out or err
-
-    return run
+from support.equations import KDV_SPEC
 
 
 def test_the_installed_command_lists_the_shipped_schemes():
@@ -116,7 +87,7 @@ def test_bad_input_gives_status_2_and_a_message(conslaw, line, cause):
         (b"\n1 / 0", 2, "bad.py, line 2: ZeroDivisionError"),
         (b"\xff\x00\xfe", 2, "bad.py"),
         (
-            SPEC.replace('"momentum": u,', '"momentum": u**2,').encode(),
+            KDV_SPEC.replace('"momentum": u,', '"momentum": u**2,').encode(),
             1,
             "line 9: u(x, t)**2 is not the characteristic",
         ),

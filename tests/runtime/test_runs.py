@@ -109,3 +109,19 @@ print([name for name in ("sympy", "Cython", "scipy", "jinja2") if name in sys.mo
         [sys.executable, "-c", code], capture_output=True, text=True, env=os.environ | {"CC": "none"}
     )
     assert result.stdout == "[]\n", result.stderr
+
+
+@pytest.mark.parametrize("amplitude", [1e-8, 1e7])
+@pytest.mark.parametrize("name", ["kdv/mc2", "kdv/ec2"])
+def test_large_and_small_data_drift_by_their_own_round_off(name, amplitude):
+    """The step follows the speed of the waves."""
+    scheme, dt = conslaw.load(name), 0.1 / max(amplitude, 1)
+    solution = scheme.solve({"u": lambda x: amplitude * (2 + np.sin(x * np.pi / 20))}, line(101), (0, 50 * dt), dt)
+    assert abs(solution["u"][-1] - solution["u"][0]).max() > amplitude / 1000
+    assert all(solution.drift[law] < 1e-14 * abs(solution.invariants[law][0]) for law in scheme.laws)
+
+
+def test_a_million_steps_drift_by_round_off_alone():
+    solution = mc2.solve(DATA, GRID, (0, 5e5), 0.5)
+    assert solution.stats["steps"] == 10**6
+    assert max(solution.drift[law] for law in mc2.laws) < 1e-11

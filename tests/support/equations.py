@@ -44,6 +44,27 @@ def fitted_order(steps, errors):
     return np.polyfit(np.log(steps), np.log(errors), 1)[0]
 
 
+def assert_same_solution(first, second):
+    """Bit for bit, in all but the time that it took."""
+    for name in (
+        "grid",
+        "fields",
+        "drift",
+        "balance",
+        "local_residual",
+        "scheme",
+        "method",
+        "params",
+        "formula",
+        "status",
+    ):
+        assert getattr(first, name) == getattr(second, name)
+    assert {**first.stats, "seconds": 0} == {**second.stats, "seconds": 0}
+    assert np.array_equal(first.t, second.t)
+    assert all(np.array_equal(first[field], second[field]) for field in second)
+    assert all(np.array_equal(first.invariants[law], second.invariants[law]) for law in second.invariants)
+
+
 def quietly(run, *arguments, **options):
     """For runs with a method that is known to lose a law."""
     with warnings.catch_warnings(action="ignore", category=ConslawWarning):
@@ -72,3 +93,19 @@ def assert_proved(scheme, order):
     certificate = scheme.verify()
     assert certificate.order >= order
     assert all(proof.holds for proof in certificate.laws.values())
+
+
+KDV_SPEC = """
+import sympy as sp
+from conslaw import PDE, Scheme
+
+print("a spec may talk")
+x, t = sp.symbols("x t")
+u = sp.Function("u")(x, t)
+laws = {"mass": 1, "momentum": u, "energy": u**2 / 2 + u.diff(x, 2)}
+kdv = PDE(u.diff(t) + u * u.diff(x) + u.diff(x, 3), time=t, laws=laws)
+(U,), (m,) = kdv.grid_functions(), kdv.axes()
+rest = U[0].diff(t) + m.Dc(m.D(U[-1], 2))
+zk = Scheme(kdv, rest + (U[-1] + U[0] + U[1]) / 3 * m.Dc(U[0]), laws={"mass": 1, "momentum": U[0]})
+naive = Scheme(kdv, rest + U[0] * m.Dc(U[0]), laws={"mass": 1, "momentum": U[0]})
+"""

@@ -5,12 +5,13 @@ import signal
 import subprocess
 import sys
 import time
+from importlib.resources import files
 
 import pytest
 
 from conslaw import BuildError, ConslawWarning
 from conslaw.codegen import driver
-from conslaw.codegen.build import toolchain
+from conslaw.codegen.build import cache, toolchain
 
 from support.equations import ROOT, kdv_soliton, line, zk
 
@@ -118,3 +119,21 @@ def test_a_compiler_without_march_native_serves(folder, tmp_path, monkeypatch):
     use_compiler(f'case "$*" in *-march=native*) exit 1;; esac; exec {real} "$@"', tmp_path, monkeypatch)
     assert zk.compile().name == "zk"
     assert len(binaries(folder)) == 1
+
+
+def test_a_compiler_without_openmp_or_threads_serves(folder, tmp_path, monkeypatch):
+    real = toolchain.compiler()[0]
+    use_compiler(f'case "$*" in *openmp*|*pthread*) exit 1;; esac; exec {real} "$@"', tmp_path, monkeypatch)
+    assert zk.compile().solve({"u": kdv_soliton}, line(64), (0, 1), 0.1, threads=2).drift["momentum"] < 1e-13
+
+
+@pytest.mark.parametrize("changed", ["templates/kernel.pyx.j2", "_version.py", "codegen/ir/horner.py"])
+def test_the_key_follows_the_template_the_version_and_the_compiler(changed, tmp_path, monkeypatch):
+    for part in ("codegen", "templates", "runtime"):
+        shutil.copytree(files(f"conslaw.{part}"), tmp_path / part, ignore=shutil.ignore_patterns("*.so", "*.pyc"))
+    shutil.copy(files("conslaw") / "_version.py", tmp_path)
+    monkeypatch.setattr(cache, "files", lambda package: tmp_path.joinpath(*package.split(".")[1:]))
+    before = cache._own_code.__wrapped__()
+    with (tmp_path / changed).open("a") as file:
+        file.write("#")
+    assert cache._own_code.__wrapped__() != before

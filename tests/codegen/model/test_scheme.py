@@ -57,7 +57,7 @@ def test_parameters_are_found_and_substituted():
 
 def test_any_name_works():
     """No name reaches generated code, so keywords, quotes and near twins are all safe."""
-    names = ["lambda", "cdef", "η", "eta", "dx", "x_{1}", 'a"\nimport os', "h0"]
+    names = ["lambda", "cdef", "η", "eta", "dx", "x_{1}", 'a"\nimport os', "h0", "in", "I", "gamma", "i", "n"]
     coefficients = [sp.Symbol(name) for name in names]
     field = sp.Function("double")(x, t)
     speed = sum((k + 1) * c for k, c in enumerate(coefficients))
@@ -65,7 +65,7 @@ def test_any_name_works():
     (W,), (n,) = pde.grid_functions(), pde.axes()
     compiled = Scheme(pde, W[0].diff(t) + speed * n.Dc(W[0]), laws={"it's": W[0]}, name="../in").compile()
     grid = line(256, 0, 2 * np.pi)
-    solution = compiled.solve({"double": np.sin}, grid, (0, 1), 0.01, params=dict.fromkeys(names, 1 / 36))
+    solution = compiled.solve({"double": np.sin}, grid, (0, 1), 0.01, params=dict.fromkeys(names, 1 / 91))
     assert abs(solution["double"][-1] - np.sin(grid.coords["x"] - 1)).max() < 2e-4
     with pytest.raises(InputError, match="no defaults"):
         compiled.solve({"double": np.sin}, grid, (0, 1), 0.01)

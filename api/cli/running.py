@@ -1,0 +1,257 @@
+"""`conslaw run`: from options to a solution and its summary."""
+
+from __future__ import annotations
+
+import math
+import signal
+import sys
+import threading
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import conslaw
+from conslaw.cli import reports
+from conslaw.cli.commands import Report
+from conslaw.cli.targets import resolve
+from conslaw.runtime import inputs, pictures
+from conslaw.runtime.compiled import CompiledScheme
+from conslaw.runtime.errors import ConvergenceError, InputError, unknown_name
+from conslaw.runtime.grid import Dirichlet, Grid, Periodic, whole_number
+from conslaw.runtime.problem import Problem
+from conslaw.runtime.schedule import check_kept_times, schedule
+from conslaw.runtime.solution import Solution
+from conslaw.runtime.storage import files, output
+
+_AXES: dict[str, Any] = {"periodic": Periodic, "dirichlet": Dirichlet}
+_USUAL_SNAPSHOTS = 101
+_USUAL_VALUES = 2**25  # in all the snapshots, unless their number is given
+
+
+def add_options(parser: ArgumentParser) -> None:
+    def several(*flags: str, **settings: Any) -> None:
+        parser.add_argument(*flags, nargs="+", action="extend", default=[], **settings)
+
+    add = parser.add_argument
+    add("--problem", metavar="NAME", help="one of the spec's; the other options override it")
+    several("--initial", metavar="DATA", help="a .npy, .npz, NetCDF or CSV file, or FIELD=FILE or FIELD=NUMBER")
+    several("--grid", metavar="AXIS", help="x=START:END:NODES, with :dirichlet if it is not periodic; or x=NODES")
+    add("--span", nargs=2, type=float, metavar=("START", "END"), help="of time")
+    add("--dt", type=float, help="the time step")
+    add("--method", help="the time integrator")
+    several("--params", metavar="NAME=VALUE", help="the PDE's coefficients and the scheme's parameters")
+    several("--boundary", metavar="FIELD=VALUE", help="constant data for Dirichlet axes")
+    several("--tune", metavar="NAME", help="choose these parameters first, without an exact solution")
+    add("--snapshots", type=int, metavar="N", help=f"states to keep; default: up to {_USUAL_SNAPSHOTS}")
+    add("--check-local", action="store_true", help="measure each law at every node and step")
+    add("--threads", type=int, metavar="N", help="the most cores to use")
+    add("--output", "-o", metavar="FILE", help="stream the result to a NetCDF file, with checkpoints")
+    add("--checkpoint-every", type=float, default=60, metavar="SECONDS", help="default: 60")
+    add("--resume", action="store_true", help="go on from the output's checkpoint, if it has one")
+    add("--force", action="store_true", help="let --output replace an unfinished run, or any other file")
+    add("--plot", metavar="FILE", help="a picture (.png, .pdf, .svg) or an animation (.gif)")
+
+
+def run(options: Namespace) -> Report:
+    """Run a scheme on a problem, or on data from a file."""
+    picture = options.plot and pictures.checked_path(options.plot, may_move=True)
+    destination = options.output and files.destination(options.output, "--output")
+    sources = [files.as_path(each.rpartition("=")[2] or each, "--initial").resolve() for each in options.initial]
+    if destination and destination in (picture, *sources):
+        raise InputError("--output must be another file than --initial and --plot.")
+    scheme, problem = _scheme_and_problem(options)
+    overrides = _overrides(options, scheme, problem)
+    if options.tune:
+        arguments = problem._arguments(scheme, overrides)
+        overrides["params"] = scheme.tune(**arguments, free=options.tune)
+    if destination and options.force and not options.resume:
+        with files.writing(destination):
+            for path in (output.checkpoint_of(destination), destination):
+                path.unlink(missing_ok=True)
+    keeping = {key: getattr(options, key) for key in ("output", "resume", "checkpoint_every", "check_local")}
+    failure = None
+    try:
+        with _termination_as_interrupt():
+            solution = problem.solve(
+                scheme, **overrides, **keeping, t_eval=_times(options, scheme, problem), progress=True
+            )
+    except ConvergenceError as error:
+        if error.solution is None:
+            raise
+        solution, failure = error.solution, str(error).replace("is in `.solution`", "is summed up below")
+        print(f"conslaw: {failure}", file=sys.stderr)
+    except KeyboardInterrupt:
+        if destination and output.checkpoint_of(destination).exists():
+            print(f"conslaw: {options.output} holds the run so far. Add --resume to go on.", file=sys.stderr)
+        raise
+    is_exact = problem._is_exact_for(scheme, overrides)
+    errors = {
+        field: problem.error(solution, field) for field in solution if is_exact and field in (problem.exact or {})
+    }
+    if picture:
+        (solution.animate if pictures.is_animated(picture) else solution.plot)(picture)
+    data = _summary(scheme, solution, errors) | {"output": options.output, "plot": options.plot}
+    if failure:
+        data |= {"error": "ConvergenceError", "message": failure}
+    return Report(data, _summary_text(data), int(bool(failure)))
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """A batch system ends a job with SIGTERM, which should leave a checkpoint as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _scheme_and_problem(options: Namespace) -> tuple[CompiledScheme, Problem]:
+    """The problem has the grid, the span and the step that the options give."""
+    is_spelt_out = all([options.initial, options.span, options.dt is not None]) and ":" in "".join(options.grid)
+    problem = None
+    if options.target in conslaw.available() and is_spelt_out and not options.problem:
+        scheme = conslaw.load(options.target)  # the spec would import sympy
+    else:
+        target = resolve(options.target)
+        member, declared = target.one(conslaw.Scheme)
+        problems = target.every(Problem)
+        if options.problem and options.problem not in problems:
+            raise unknown_name("problem", options.problem, problems)
+        if options.problem or (len(problems) == 1 and not is_spelt_out):
+            problem = problems[options.problem or next(iter(problems))]
+        elif not is_spelt_out:
+            choice = f"Choose a --problem from {', '.join(problems)}, or give" if problems else "With no Problem, give"
+            raise InputError(f"{choice} all of --initial, --grid x=START:END:NODES, --span and --dt.")
+        scheme = conslaw.load(target.full_name(member)) if target.is_shipped else declared.compile()
+    grid = _grid(options.grid, problem.grid if problem else None)
+    if problem is None:
+        return scheme, Problem(grid=grid, t_span=tuple(options.span), dt=options.dt, initial={})
+    start, end = options.span or problem.t_span
+    if problem.initial is not None and start != problem.t_span[0]:
+        problem = replace(problem, exact=None, boundary={**(problem.exact or {}), **(problem.boundary or {})})
+    return scheme, replace(problem, grid=grid, t_span=(start, end), dt=problem.dt if options.dt is None else options.dt)
+
+
+def _pairs(given: Sequence[str], flag: str) -> dict[str, str]:
+    pairs = [each.partition("=") for each in given]
+    if bad := [name for name, sign, value in pairs if not (name and sign and value)]:
+        raise InputError(f"{flag} takes NAME=VALUE, not {bad[0]!r}.")
+    return {name: value for name, _, value in pairs}
+
+
+def _number(text: str, what: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{what} must be a number, not {text!r}.") from None
+
+
+def _grid(given: Sequence[str], usual: Grid | None) -> Grid:
+    axes = dict(usual.axes) if usual else {}
+    for name, text in _pairs(given, "--grid").items():
+        parts, old = text.split(":"), axes.get(name)
+        if usual and old is None:
+            raise unknown_name("axis", name, axes)
+        if len(parts) == 1 and old:
+            parts = [repr(old.a), repr(old.b), *parts]
+        if len(parts) not in (3, 4):
+            raise InputError(f"--grid takes {name}=START:END:NODES, and then perhaps :dirichlet, not {name}={text}.")
+        if len(parts) == 4 and parts[3].lower() not in _AXES:
+            raise unknown_name("kind of axis", parts[3], _AXES)
+        kind: Any = _AXES[parts[3].lower()] if len(parts) == 4 else type(old) if old else Periodic
+        start, end, nodes = (_number(part, f"Each part of --grid {name}") for part in parts[:3])
+        axes[name] = kind(start, end, nodes)
+    return Grid(**axes)
+
+
+def _overrides(options: Namespace, scheme: CompiledScheme, problem: Problem) -> dict[str, Any]:
+    def numbers(flag: str) -> dict[str, float]:
+        return {k: _number(v, f"--{flag} {k}") for k, v in _pairs(getattr(options, flag), f"--{flag}").items()}
+
+    overrides = {"method": options.method, "threads": options.threads, "params": numbers("params")}
+    if options.boundary:
+        overrides["boundary"] = numbers("boundary")
+    if options.initial:
+        whole = [each for each in options.initial if each.partition("=")[0] not in scheme.fields or "=" not in each]
+        if len(whole) > 1:
+            raise InputError(f"--initial takes one file, or FIELD=FILE for each of {', '.join(scheme.fields)}.")
+        data: dict[str, Any] = _pairs([each for each in options.initial if each not in whole], "--initial")
+        data = {field: _number_or_path(text) for field, text in data.items()}
+        grid = inputs.checked_grid(scheme._manifest, problem.grid)
+        if whole:
+            from conslaw.runtime.storage.initial import read
+
+            data = read(whole[0], [field for field in scheme.fields if field not in data], grid) | data
+        overrides["initial"] = inputs.from_files(scheme._manifest, grid, data)
+    return overrides
+
+
+def _number_or_path(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _times(options: Namespace, scheme: CompiledScheme, problem: Problem) -> Any:
+    """On steps, and evenly spaced where the number of steps allows."""
+    steps, count = schedule(problem.t_span, problem.dt, None), options.snapshots
+    if count is None:
+        room = _USUAL_VALUES // (len(scheme.fields) * math.prod(problem.grid.shape))
+        most = min(_USUAL_SNAPSHOTS, room) if options.output or options.plot else 2
+        count = 1 + max((k for k in range(1, most) if steps.steps % k == 0 and 3 * k > most), default=max(most - 1, 1))
+    count = min(whole_number(count, "--snapshots", least=2), steps.steps + 1)
+    check_kept_times(count)
+    return np.append(steps.start + steps.dt * np.linspace(0, steps.steps, count)[:-1].round(), steps.end)
+
+
+def _summary(scheme: CompiledScheme, solution: Solution, errors: dict[str, float]) -> dict[str, Any]:
+    return {
+        **{key: getattr(solution, key) for key in ("scheme", "method", "status")},
+        "params": dict(solution.params),
+        "shape": solution.grid.shape,
+        "t_span": [float(solution.t[0]), float(solution.t[-1])],
+        "snapshots": len(solution.t),
+        "errors": errors,
+        "preserved": scheme.laws,
+        "invariants": {law: float(values[0]) for law, values in solution.invariants.items()},
+        **{key: dict(getattr(solution, key)) for key in ("drift", "balance", "local_residual", "stats")},
+    }
+
+
+def _summary_text(data: dict[str, Any]) -> str:
+    stats, (start, end) = data["stats"], data["t_span"]
+    settings = [data["scheme"], data["method"], *(f"{name} = {value:g}" for name, value in data["params"].items())]
+    nodes = " x ".join(map(str, data["shape"]))
+    lines = [
+        ", ".join(filter(None, settings)),
+        f"{nodes} nodes, t from {start:g} to {end:g} in {stats['steps']} steps of {stats['dt']:g}",
+        *(f"relative error in {field}: {error:.3e}" for field, error in data["errors"].items()),
+    ]
+    laws = [
+        {
+            "law": law,
+            "proved": "yes" if law in data["preserved"] else "no",
+            "at the start": f"{value:.9g}",
+            **{
+                key: f"{data[key][law]:.2e}" if law in data[key] else ""
+                for key in ("drift", "balance", "local_residual")
+                if data[key]
+            },
+        }
+        for law, value in data["invariants"].items()
+    ]
+    lines += ["", reports.table(laws), ""] if laws else []
+    lines.append(
+        f"{stats['iterations']} Newton iterations, {stats['factorizations']} factorizations, "
+        f"{stats['direct_steps']} steps outside the compiled loop, {stats['seconds']:.3g} s"
+    )
+    return "\n".join(lines + [f"Wrote {data[key]}" for key in ("output", "plot") if data[key]])

@@ -1,0 +1,95 @@
+"""All that a trajectory remembers, as named arrays, so that a resumed run repeats the uninterrupted one bit for bit.
+
+The names without a dot are the state itself, and every release can go on from them. The others are the solver's
+own: a release or a machine that lays them out otherwise continues without them, and differs by round-off.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from conslaw._version import __version__
+from conslaw.runtime.errors import InputError
+from conslaw.runtime.trajectory import Trajectory
+
+_SOLVER_LAYOUT = 1  # raise it when the meaning of a dotted name changes
+_COUNTERS = ("steps", "iterations", "factorizations")
+_REMEMBERED = {
+    "stepper": ("state", "scales", "floor", "has_noise", "tier", "wait", "patience"),
+    "history": ("values", "weights", "kept", "exponent"),
+    "boundary": ("checked_flow",),
+}
+
+
+def _places(trajectory: Trajectory) -> Iterator[tuple[str, Any, str]]:
+    owners = {"stepper": trajectory.stepper, "history": trajectory.stepper.history, "boundary": trajectory.boundary}
+    for owner, names in _REMEMBERED.items():
+        yield from ((f"{owner}.{name}", owners[owner], name) for name in names if owners[owner])
+
+
+def _layout(trajectory: Trajectory) -> str:
+    shapes = [np.shape(getattr(owner, name)) for _, owner, name in _places(trajectory)]
+    return f"{__version__} {_SOLVER_LAYOUT} {trajectory.domain.layout.first} {shapes}"
+
+
+def _boundary_digest(trajectory: Trajectory, time: float) -> str:
+    """Of the data at the grid's own end nodes, to the precision that any machine repeats."""
+    if not trajectory.boundary:
+        return ""
+    laid_out = np.zeros_like(trajectory.stepper.state[0])
+    laid_out[:, trajectory.boundary.positions] = trajectory.boundary.at(time)
+    values = np.empty((len(laid_out), *trajectory.setting.grid.shape))
+    trajectory.domain.layout.gather(laid_out, values)
+    return hashlib.sha256(values.astype("<f4").data).hexdigest()
+
+
+def remembered(trajectory: Trajectory) -> dict[str, Any]:
+    stepper = trajectory.stepper
+    levels = np.empty((*stepper.state.shape[:2], *trajectory.setting.grid.shape))
+    trajectory.domain.layout.gather(stepper.state, levels)
+    memory = {
+        "version": __version__,
+        "levels": levels,
+        "time": stepper.time,
+        "invariants": stepper.invariants[:, :-1],
+        "boundary": _boundary_digest(trajectory, stepper.time),
+        "solver.layout": _layout(trajectory),
+        **{name: getattr(stepper, name) for name in _COUNTERS},
+        **{key: getattr(owner, name) for key, owner, name in _places(trajectory)},
+    }
+    if trajectory.ledger:
+        memory |= {f"ledger_{key}": value for key, value in trajectory.ledger.memory().items()}
+    if trajectory.has_direct:
+        memory |= {f"direct.{key}": value for key, value in trajectory.direct.memory().items()}
+    return memory
+
+
+def restore(trajectory: Trajectory, memory: Mapping[str, Any]) -> bool:
+    """Into a trajectory that has just been made from the same start. Says whether the solver's memory fitted."""
+
+    def part(prefix: str) -> dict[str, Any]:
+        return {key.removeprefix(prefix): value for key, value in memory.items() if key.startswith(prefix)}
+
+    stepper, time = trajectory.stepper, float(memory["time"])
+    if str(memory["boundary"]) != _boundary_digest(trajectory, time):
+        raise InputError("The run cannot be resumed, because it differs in the boundary data.")
+    if is_exact := str(memory["solver.layout"]) == _layout(trajectory):
+        for key, owner, name in _places(trajectory):
+            if memory[key].ndim:
+                getattr(owner, name)[...] = memory[key]
+            else:
+                setattr(owner, name, memory[key].item())
+        if direct := part("direct."):
+            trajectory.direct.restore(direct)
+    else:
+        trajectory.fill(memory["levels"], time - trajectory.given_steps * trajectory.setting.dt, settles=False)
+    stepper.invariants[:, :-1] = memory["invariants"]
+    for name in _COUNTERS:
+        setattr(stepper, name, int(memory[name]))
+    if trajectory.ledger:
+        trajectory.ledger.restore(part("ledger_"))
+    return is_exact

@@ -1,0 +1,183 @@
+"""A run's output: a result file that grows as states are kept, and the checkpoint beside it."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import os
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+
+from conslaw.runtime.errors import InputError
+from conslaw.runtime.grid import real_number
+from conslaw.runtime.layout import Array
+from conslaw.runtime.schedule import Schedule
+from conslaw.runtime.setting import Setting
+from conslaw.runtime.solution import Solution
+from conslaw.runtime.storage import files, netcdf, results
+
+CHECKPOINT_VERSION = 1
+
+
+def identity(setting: Setting, levels: Array, schedule: Schedule, pointwise: bool) -> dict[str, str]:
+    """What must be the same for a run to be resumed. Boundary functions are compared when the state is restored."""
+
+    def digest(values: Array) -> str:
+        return hashlib.sha256(np.ascontiguousarray(values, "<f8").data).hexdigest()
+
+    axes = [[name, type(axis).__name__, axis.a, axis.b, axis.n] for name, axis in setting.grid.axes.items()]
+    parts = {
+        "the scheme": [setting.manifest.name, setting.manifest.fields, setting.manifest.formula],
+        "the method": setting.method,
+        "`params`": setting.params,
+        "the grid": axes,
+        "the span or the step": [schedule.start, schedule.end, schedule.steps],
+        "the times to keep": digest(schedule.kept),
+        "the initial data": digest(levels),
+        "the boundary data": [
+            None if callable(each) else repr(np.asarray(each, float)) for each in setting.boundary or ()
+        ],
+        "`check_local`": pointwise,
+    }
+    return {key: json.dumps(value) for key, value in parts.items()}
+
+
+class Output:
+    """Use it as a context, which keeps other runs off the file."""
+
+    def __init__(self, path: Any, run: Mapping[str, str], resume: bool, seconds_between_checkpoints: Any) -> None:
+        self.path, self._run, self._resume = files.destination(path, "`output`"), run, resume
+        self._checkpoint = checkpoint_of(self.path)
+        self._id = hashlib.sha256(json.dumps(run).encode()).hexdigest()[:32]
+        self._interval = real_number(seconds_between_checkpoints, "`checkpoint_every`")
+        if self._interval < 0:
+            raise InputError(f"`checkpoint_every` is in seconds and cannot be negative, as {self._interval:g} is.")
+        self._lock = filelock.FileLock(self.path.with_name(f".{self.path.name}.lock"), blocking=False)
+        self._saved_at, self.count = time.monotonic(), 0
+        self._file: Any = None
+
+    def __enter__(self) -> Output:
+        with files.writing(self.path):
+            try:
+                self._lock.acquire()
+            except filelock.Timeout:
+                raise InputError(
+                    f"Another run is writing {self.path}. Wait for it, or choose another output."
+                ) from None
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._file:
+            self._file.close()
+        with suppress(OSError):
+            os.unlink(self._lock.lock_file)
+        self._lock.release()
+
+    def finished(self) -> Solution | None:
+        """The result, if this very run is to be resumed and has ended. What must not be replaced is refused."""
+        found = results.attributes_of(self.path) if self.path.exists() and self.path.stat().st_size else {}
+        if found is None:
+            raise InputError(f"{self.path} exists and is no result of conslaw's. Delete it, or choose another output.")
+        if self._resume and found == {"run_id": self._id, "status": "complete"}:
+            self._checkpoint.unlink(missing_ok=True)
+            return results.load(self.path)
+        if self._checkpoint.exists() and not self._resume:
+            raise InputError(
+                f"{self.path} holds an unfinished run. Resume it, or delete {self._checkpoint.name} to start afresh."
+            )
+        if self._resume and found and found["run_id"] != self._id and not self._checkpoint.exists():
+            raise InputError(f"{self.path} holds another run, so there is nothing to resume. Choose another output.")
+        return None
+
+    def begin(self, summary: Solution, resume_from: Callable[[dict[str, Any]], None]) -> None:
+        """Open the file. If there is a checkpoint to go on from, the function is given it first."""
+        memory, start = self._read_checkpoint(), results.header(summary, 0, self._id)
+        coordinates = results.coordinates(summary.grid)
+        self._records_at = len(start) + len(coordinates)
+        self._record_size = 8 * (1 + len(summary.fields) * math.prod(summary.grid.shape) + len(summary.invariants))
+        earlier = None
+        if memory:
+            self.count = int(memory["kept"])
+            earlier = self._earlier_records(summary)
+            with files.reading(self._checkpoint, "a checkpoint"):
+                resume_from(memory)
+        if not earlier or earlier.version != summary.version:  # whose header may have another size
+            with files.replacing(self.path) as file:
+                file.write(results.header(summary, self.count, self._id))
+                file.write(coordinates)
+                if earlier:
+                    results.write_records(file, earlier, self.count)
+        with files.writing(self.path):
+            self._file = self.path.open("r+b", buffering=0)
+
+    def _earlier_records(self, summary: Solution) -> Solution:
+        earlier = results.load(self.path)
+        if (results.attributes_of(self.path) or {}).get("run_id") != self._id or len(earlier.t) < self.count:
+            raise InputError(f"{self.path} is not the file that {self._checkpoint.name} goes with. Delete the latter.")
+        return replace(earlier, invariants={law: earlier.invariants[law] for law in summary.invariants})
+
+    def _read_checkpoint(self) -> dict[str, Any] | None:
+        if not (self._resume and self._checkpoint.exists()):
+            return None
+        with files.reading(self._checkpoint, "a checkpoint"), np.load(self._checkpoint, allow_pickle=False) as stored:
+            memory = dict(stored)
+            if int(memory["format_version"]) > CHECKPOINT_VERSION:
+                raise InputError(
+                    f"{self._checkpoint} was written by conslaw {memory['version']}. Upgrade to resume it."
+                )
+            run, _ = dict(json.loads(str(memory["run"]))), int(memory["kept"])
+        if changed := [key for key in run if run[key] != self._run.get(key)]:
+            raise InputError(
+                f"{self.path} cannot be resumed, because the run differs in {' and in '.join(changed)}. Repeat the "
+                f"original arguments, or delete {self._checkpoint.name} and the output to start afresh."
+            )
+        return memory
+
+    def append(self, at: float, state: Array, invariants: Array) -> None:
+        with files.writing(self.path):
+            self._file.seek(self._records_at + self.count * self._record_size)
+            for values in (at, *state, invariants):
+                self._write(netcdf.data(values))
+            self._file.seek(len(netcdf.MAGIC))
+            self._write(memoryview((self.count + 1).to_bytes(4, "big")))
+        self.count += 1
+
+    def _write(self, data: memoryview) -> None:
+        while data:
+            data = data[self._file.write(data) :]
+
+    def describe(self, summary: Solution) -> None:
+        """Bring the header up to date, and wait until all is on the disk."""
+        with files.writing(self.path):
+            self._file.seek(0)
+            self._write(memoryview(results.header(summary, self.count, self._id)))
+            os.fsync(self._file.fileno())
+
+    @property
+    def is_checkpoint_due(self) -> bool:
+        return time.monotonic() - self._saved_at >= self._interval
+
+    def checkpoint(self, summary: Solution, memory: Mapping[str, Any]) -> None:
+        self.describe(summary)
+        own: dict[str, Any] = {"format_version": CHECKPOINT_VERSION, "run": json.dumps(self._run), "kept": self.count}
+        with files.replacing(self._checkpoint) as file:
+            np.savez(file, **memory, **own)
+        self._saved_at = time.monotonic()
+
+    def solution(self, summary: Solution) -> Solution:
+        self.describe(summary)
+        if summary.status in ("complete", "failed"):
+            self._checkpoint.unlink(missing_ok=True)
+        return results.load(self.path)
+
+
+def checkpoint_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.checkpoint")

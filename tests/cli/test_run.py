@@ -1,0 +1,102 @@
+import json
+import os
+import pty
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from conslaw import Solution, load
+from conslaw.specs.boussinesq import soliton
+
+SOLITON = "run boussinesq/mc2 --problem soliton"
+OWN = "--grid x=-20:20:81 --span 0 1 --dt 0.1"
+
+
+def test_it_runs_keeps_and_draws_a_shipped_problem(conslaw):
+    text = conslaw(f"{SOLITON} --params lam=-0.21 --output out.nc --plot out.png")
+    assert "relative error in u: 5.870e-03" in text
+    assert all(word in text for word in ("momentum", "drift", "Newton iterations", "Wrote out.png"))
+    stored = Solution.load("out.nc")
+    assert np.array_equal(stored["u"][[0, -1]], soliton.solve(load("boussinesq/mc2"), params={"lam": -0.21})["u"])
+    assert stored.t.tolist() == list(np.arange(51) / 2)
+    assert Path("out.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_options_override_the_problem(conslaw):
+    data = conslaw(f"{SOLITON} --grid x=481 --span 0 -5 --dt 0.25 --method gl4 --snapshots 3 --check-local --json")
+    assert (data["shape"], data["t_span"], data["method"], data["snapshots"]) == ([481], [0, -5], "gl4", 3)
+    assert data["errors"]["u"] < 3e-3
+    assert data["drift"]["momentum"] < 1e-14 > data["local_residual"]["momentum"] / 10
+    assert conslaw(f"{SOLITON} --tune lam --json")["errors"]["u"] < 0.008
+
+
+def test_it_runs_a_spec_on_a_file(conslaw):
+    x = np.arange(81) * 40 / 81 - 20
+    np.savetxt("u.csv", np.c_[x, 3 / np.cosh(x / 2) ** 2], delimiter=";", header="X;U", comments="")
+    data = conslaw(f"run kdv.py:zk --initial u.csv {OWN} --json")
+    assert (data["invariants"]["mass"], data["errors"]) == (pytest.approx(12), {})
+    assert conslaw(f"run boussinesq/mc2 --initial u=u.csv v=0 {OWN} --json")["invariants"]["velocity"] == 0
+    bounded = conslaw("run kdv.py:zk --initial u=1 --grid x=0:1:9:dirichlet --boundary u=1 --span 0 1 --dt 1 --json")
+    assert bounded["balance"]["mass"] < 1e-14
+
+
+def test_other_data_have_no_error_against_the_problems_solution(conslaw):
+    assert conslaw(f"{SOLITON} --initial u=0.1 v=0 --json")["errors"] == {}
+
+
+def test_a_failed_run_keeps_its_states(conslaw):
+    np.save("u.npy", -9 / np.cosh(np.linspace(-20, 20, 81)))
+    data = conslaw(f"run boussinesq/mc2 --initial u=u.npy v=0 {OWN} --span 0 9 --output out.nc --json", 1)
+    assert (data["error"], data["status"]) == ("ConvergenceError", "failed")
+    assert Solution.load("out.nc").t[-1] == data["t_span"][1] > 0
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("run boussinesq/mc2", "Choose a --problem from soliton, two_solitons"),
+        ("run boussinesq --problem soliton", "more than one Scheme"),
+        ("run kdv.py:zk", "With no Problem, give all of"),
+        (f"{SOLITON}s", "Did you mean 'soliton'"),
+        (f"{SOLITON} --method gl5", "Did you mean 'gl"),
+        (f"{SOLITON} --params lamb=1", "Did you mean 'lam'"),
+        (f"{SOLITON} --params lam", "NAME=VALUE"),
+        (f"{SOLITON} --params lam=1,5", "must be a number"),
+        (f"{SOLITON} --params lam=nan", "finite"),
+        (f"{SOLITON} --dt 0", "must be positive"),
+        (f"{SOLITON} --dt nan", "finite"),
+        (f"{SOLITON} --grid x=3", "fewer than the 4"),
+        (f"{SOLITON} --grid x=1e13", "limit|GiB"),
+        (f"{SOLITON} --grid y=3", "Unknown axis"),
+        (f"{SOLITON} --grid x=0:1", "START:END:NODES"),
+        (f"{SOLITON} --grid x=0:1:9:neumann", "kind of axis"),
+        (f"{SOLITON} --snapshots 1", "at least 2"),
+        (f"{SOLITON} --dt 1e-9 --snapshots 99999999999", "limit"),
+        (f"{SOLITON} --initial missing.csv", "no file missing.csv"),
+        (f"{SOLITON} --initial kdv.py", "no line names the column"),
+        (f"{SOLITON} --initial u=0", "lacks the field 'v'"),
+        (f"{SOLITON} --resume", "resumed from its output"),
+        (f"{SOLITON} --output missing/out.nc", "no folder"),
+        (f"{SOLITON} --output kdv.py", "no result of conslaw's"),
+        (f"{SOLITON} --output a.nc --initial a.nc", "another file"),
+        (f"{SOLITON} --plot out.doc", "must end in"),
+    ],
+)
+def test_bad_input_is_named_and_nothing_is_written(options, message, conslaw):
+    assert re.search(message, conslaw(options, 2))
+    assert os.listdir() == ["kdv.py"]
+
+
+def test_a_progress_bar_is_drawn_on_a_terminal_only(tmp_path):
+    command = [sys.executable, "-m", "conslaw", *SOLITON.split(), "--json"]
+    piped = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert (piped.stderr, json.loads(piped.stdout)["status"]) == ("", "complete")
+    reader, terminal = pty.openpty()
+    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=terminal, check=True, env=os.environ | {"TERM": "xterm"})
+    assert b"50/50" in os.read(reader, 10_000)
+    for end in (reader, terminal):
+        os.close(end)
