@@ -24,6 +24,7 @@ sanitize: $(VENV)/installed
 fuzz: $(VENV)/installed
 	$(BIN)/pip install --quiet atheris
 	$(BIN)/python tests/fuzz.py build/fuzz $(FUZZ_SECONDS)
+	! find build/fuzz -name "fault-*" | grep .
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

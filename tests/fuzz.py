@@ -6,6 +6,7 @@ An input that does otherwise is saved in the folder. Copy it to tests/fixtures/f
 """
 
 import sys
+import traceback
 from pathlib import Path
 
 import atheris
@@ -22,9 +23,20 @@ folder = Path(sys.argv[1]).resolve()
 (folder / "corpus").mkdir(parents=True, exist_ok=True)
 for number, content in enumerate(readers.seeds()):
     (folder / "corpus" / f"seed_{number}").write_bytes(content)
+
+
+def check(content):
+    """It goes on after a fault, and keeps one input for each place that fails."""
+    try:
+        readers.check(content, folder)
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        path = folder / f"fault-{type(error).__name__}-{Path(place.filename).stem}-{place.lineno}"
+        if not path.exists():
+            path.write_bytes(content)
+            traceback.print_exception(error)
+
+
 options = [f"-max_total_time={sys.argv[2]}", "-max_len=20000", "-timeout=10", "-rss_limit_mb=2000"]
-atheris.Setup(
-    [sys.argv[0], str(folder / "corpus"), f"-artifact_prefix={folder}/", *options, *sys.argv[3:]],
-    lambda content: readers.check(content, folder),
-)
+atheris.Setup([sys.argv[0], str(folder / "corpus"), f"-artifact_prefix={folder}/fault-", *options], check)
 atheris.Fuzz()

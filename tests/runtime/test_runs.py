@@ -118,7 +118,9 @@ def test_large_and_small_data_drift_by_their_own_round_off(name, amplitude):
     scheme, dt = conslaw.load(name), 0.1 / max(amplitude, 1)
     solution = scheme.solve({"u": lambda x: amplitude * (2 + np.sin(x * np.pi / 20))}, line(101), (0, 50 * dt), dt)
     assert abs(solution["u"][-1] - solution["u"][0]).max() > amplitude / 1000
-    assert all(solution.drift[law] < 1e-14 * abs(solution.invariants[law][0]) for law in scheme.laws)
+    sizes = {law: abs(values[0]) for law, values in solution.invariants.items()}
+    sizes["energy"] += sizes["momentum"]  # its term u·u_xx cancels
+    assert all(solution.drift[law] < 1e-14 * sizes[law] for law in scheme.laws)
 
 
 def test_a_million_steps_drift_by_round_off_alone():
