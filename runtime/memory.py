@@ -7,16 +7,21 @@ own: a release or a machine that lays them out otherwise continues without them,
 from __future__ import annotations
 
 import hashlib
+import math
+import operator
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from conslaw._version import __version__
+from conslaw.runtime.direct import HIGHEST_FLOOR
 from conslaw.runtime.errors import InputError
+from conslaw.runtime.native.core import Tier
 from conslaw.runtime.trajectory import Trajectory
 
 _SOLVER_LAYOUT = 1  # raise it when the meaning of a dotted name changes
+_MOST_COUNTED = 2**61
 _COUNTERS = ("steps", "iterations", "factorizations")
 _REMEMBERED = {
     "stepper": ("state", "scales", "floor", "has_noise", "tier", "wait", "patience"),
@@ -68,16 +73,42 @@ def remembered(trajectory: Trajectory) -> dict[str, Any]:
     return memory
 
 
-def restore(trajectory: Trajectory, memory: Mapping[str, Any]) -> bool:
+def _check_counts(trajectory: Trajectory, memory: Mapping[str, Any], last_step: int) -> None:
+    for name in _COUNTERS:
+        if not 0 <= operator.index(memory[name]) <= (last_step if name == "steps" else _MOST_COUNTED):
+            raise ValueError(f"it counts {memory[name]} {name}")
+    if not math.isclose(memory["time"], trajectory.time + int(memory["steps"]) * trajectory.setting.dt):
+        raise ValueError("its time does not go with its steps")
+
+
+def _fits(trajectory: Trajectory, memory: Mapping[str, Any]) -> bool:
+    """Compiled code trusts the solver's memory, and takes some of it for indices."""
+    if str(memory["solver.layout"]) != _layout(trajectory):
+        return False
+    stepper = trajectory.stepper
+    ranges = {
+        **dict.fromkeys(("stepper.wait", "stepper.patience", "history.kept"), (0, _MOST_COUNTED)),
+        **dict.fromkeys(("stepper.floor", "direct._floor"), (0, max(4 * HIGHEST_FLOOR, stepper.floor))),
+        "stepper.tier": (stepper.tier, Tier.DIRECT),
+        "history.exponent": (-1000, 1000),
+    }
+    slots = (trajectory.setting.manifest.levels + 1, *stepper.state.shape[1:])
+    return all(least <= memory.get(key, least) <= most for key, (least, most) in ranges.items()) and (
+        "direct.slots" not in memory or memory["direct.slots"].shape == slots
+    )
+
+
+def restore(trajectory: Trajectory, memory: Mapping[str, Any], last_step: int) -> bool:
     """Into a trajectory that has just been made from the same start. Says whether the solver's memory fitted."""
 
     def part(prefix: str) -> dict[str, Any]:
         return {key.removeprefix(prefix): value for key, value in memory.items() if key.startswith(prefix)}
 
     stepper, time = trajectory.stepper, float(memory["time"])
+    _check_counts(trajectory, memory, last_step)
     if str(memory["boundary"]) != _boundary_digest(trajectory, time):
         raise InputError("The run cannot be resumed, because it differs in the boundary data.")
-    if is_exact := str(memory["solver.layout"]) == _layout(trajectory):
+    if is_exact := _fits(trajectory, memory):
         for key, owner, name in _places(trajectory):
             if memory[key].ndim:
                 getattr(owner, name)[...] = memory[key]

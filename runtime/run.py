@@ -51,7 +51,7 @@ class Run:
 
     def _resume_from(self, remembered: dict[str, Array]) -> None:
         self._is_resumed, self._began = True, self._began - float(remembered["seconds"])
-        if not memory.restore(self._trajectory, remembered):
+        if not memory.restore(self._trajectory, remembered, self._schedule.steps):
             warn("The checkpoint is from another version or machine, so the rest of the run may differ by round-off.")
 
     def complete(self, report: Callable[[int], None]) -> Solution:

@@ -15,6 +15,12 @@ class Verdict(enum.IntEnum):
     STALLED = 2
     BROKEN = 3
 
+class Tier(enum.IntEnum):
+    TILED = 0
+    FROZEN = 1
+    REFACTORING = 2
+    DIRECT = 3
+
 def judge(size: float, last: float, least_rate: float, floor: float) -> Verdict: ...
 def evaluate(
     kernel: int,

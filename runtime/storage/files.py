@@ -9,6 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
+
 from conslaw.runtime.errors import ConslawError, InputError, StorageError
 
 PathLike = str | os.PathLike[str]
@@ -56,6 +58,13 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+@contextmanager
+def archive(path: Path) -> Iterator[Any]:
+    """The arrays of an .npz file. Given a path, NumPy would leave a damaged one open."""
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+        yield arrays
 
 
 @contextmanager

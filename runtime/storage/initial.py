@@ -65,7 +65,7 @@ def _npy(path: Path, fields: Sequence[str], grid: Grid) -> Named:
 
 
 def _npz(path: Path, fields: Sequence[str], grid: Grid) -> Named:
-    with np.load(path, allow_pickle=False) as arrays:
+    with files.archive(path) as arrays:
         sizes = {each.filename.removesuffix(".npy"): each.file_size for each in arrays.zip.infolist()}
         if "[Content_Types].xml" in sizes or "mimetype" in sizes:
             raise InputError("it is a spreadsheet. Save it as CSV.")

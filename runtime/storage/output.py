@@ -127,13 +127,15 @@ class Output:
     def _read_checkpoint(self) -> dict[str, Any] | None:
         if not (self._resume and self._checkpoint.exists()):
             return None
-        with files.reading(self._checkpoint, "a checkpoint"), np.load(self._checkpoint, allow_pickle=False) as stored:
+        with files.reading(self._checkpoint, "a checkpoint"), files.archive(self._checkpoint) as stored:
             memory = dict(stored)
             if int(memory["format_version"]) > CHECKPOINT_VERSION:
                 raise InputError(
                     f"{self._checkpoint} was written by conslaw {memory['version']}. Upgrade to resume it."
                 )
-            run, _ = dict(json.loads(str(memory["run"]))), int(memory["kept"])
+            run = dict(json.loads(str(memory["run"])))
+            if int(memory["kept"]) < 0:
+                raise ValueError("it counts fewer than no states")
         if changed := [key for key in run if run[key] != self._run.get(key)]:
             raise InputError(
                 f"{self.path} cannot be resumed, because the run differs in {' and in '.join(changed)}. Repeat the "

@@ -152,6 +152,36 @@ def test_a_stored_checkpoint_of_format_1_is_resumed(tmp_path, monkeypatch):
     assert resumed.balance == pytest.approx(whole.balance, abs=1e-13)
 
 
+def edited_checkpoint(run, path, key, value):
+    run(output=path, observer=stop_at(20))
+    with np.load(checkpoint := path.with_name(f"{path.name}.checkpoint")) as stored:
+        arrays = dict(stored)
+    assert key in arrays
+    with checkpoint.open("wb") as file:
+        np.savez(file, **arrays | {key: value})
+
+
+@pytest.mark.parametrize(
+    "name, key, value",
+    [("lanes", "stepper.tier", tier) for tier in (-1, 0, 4)]
+    + [("lanes", "history.kept", -5), ("lanes", "stepper.floor", 0.1), ("lanes", "history.exponent", 2**31 - 1)]
+    + [("sparse factors", "stepper.tier", 1), ("sparse factors", "direct.slots", np.zeros((1, 1, 8)))],
+)
+def test_unsound_memory_of_the_solver_is_done_without(name, key, value, tmp_path):
+    run, path = RUNS[name], tmp_path / "out.nc"
+    edited_checkpoint(run, path, key, value)
+    with pytest.warns(ConslawWarning, match="differ by round-off"):
+        resumed = run(output=path, resume=True)
+    assert abs(resumed["u"] - run()["u"]).max() < 1e-11
+
+
+@pytest.mark.parametrize("key, value", [("steps", -1), ("steps", 19), ("steps", 2**62), ("time", np.nan), ("kept", -1)])
+def test_a_checkpoint_that_miscounts_is_refused(key, value, tmp_path):
+    edited_checkpoint(RUNS["lanes"], tmp_path / "out.nc", key, value)
+    with pytest.raises(InputError, match="is damaged"):
+        RUNS["lanes"](output=tmp_path / "out.nc", resume=True)
+
+
 def test_nothing_unfinished_or_foreign_is_replaced(tmp_path):
     path, data = tmp_path / "out.nc", boussinesq_data(GRID)
     mc2.solve(data, GRID, (0, 9), 0.5, output=path, observer=stop_at(4))
