@@ -6,17 +6,19 @@ SOURCES := pyproject.toml setup.py $(shell find api codegen runtime specs templa
 
 FUZZ_SECONDS ?= 600
 
-.PHONY: demo test lint sanitize fuzz benchmark clean
+.PHONY: demo test test-flint lint sanitize fuzz benchmark clean
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/demo.py
 
-# python-flint changes sympy's arithmetic for a whole process, so it stays out of the environment and gets a run of its own.
 test: lint
 	$(BIN)/pytest -n auto
+	$(MAKE) -j2 test-flint sanitize
+
+# python-flint changes sympy's arithmetic for a whole process, so it stays out of the environment and gets a run of its own.
+test-flint: $(VENV)/installed
 	test -d $(VENV)/flint || $(BIN)/pip install --quiet --target $(VENV)/flint python-flint
 	PYTHONPATH=$(VENV)/flint $(BIN)/pytest -n auto tests/codegen/algebra tests/codegen/discovery
-	$(MAKE) sanitize
 
 sanitize: $(VENV)/installed
 	$(BIN)/python tests/sanitize.py build/sanitized
@@ -39,7 +41,7 @@ benchmark: $(VENV)/installed
 $(VENV)/installed: $(SOURCES)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	rm -rf build/lib*/conslaw/codegen build/lib*/conslaw/specs
-	$(BIN)/pip install --quiet '.[test]'
+	$(BIN)/pip install --quiet --no-compile '.[test]'
 	touch $@
 
 clean:

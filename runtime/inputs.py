@@ -85,6 +85,12 @@ def from_files(manifest: Manifest, grid: Grid, given: Any) -> Any:
 
     if not isinstance(given, Mapping):
         return read(given, manifest.fields, grid)
+    for name, text in given.items():
+        if isinstance(text, str) and not os.path.exists(os.path.expanduser(text)):
+            raise InputError(
+                f"There is no file {text}. The values of {name!r} must be real numbers, a Python function of "
+                f"{', '.join(manifest.space)} or a file; text is not read as a formula."
+            )
     return {k: read(v, [k], grid)[k] if isinstance(v, str | os.PathLike) else v for k, v in given.items()}
 
 
