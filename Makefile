@@ -41,7 +41,7 @@ benchmark: $(VENV)/installed
 $(VENV)/installed: $(SOURCES)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	rm -rf build/lib*/conslaw/codegen build/lib*/conslaw/specs
-	$(BIN)/pip install --quiet --no-compile '.[test]'
+	$(BIN)/pip install --quiet '.[test]'
 	touch $@
 
 clean:
