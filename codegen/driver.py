@@ -29,9 +29,9 @@ def listing(scheme: Scheme) -> str:
     return as_text(optimise(Translation(scheme).system)[0])
 
 
-def compile_scheme(scheme: Scheme) -> CompiledScheme:
+def compile_scheme(scheme: Scheme, default_name: str = "scheme") -> CompiledScheme:
     # The package's own build calls `generate` before the compiled runtime exists.
     from conslaw.codegen.build import cache
 
-    name = scheme.name or "scheme"
+    name = scheme.name or default_name
     return cache.load(cache.artifact(identity(scheme, name), lambda: generate(scheme, name)))

@@ -33,11 +33,15 @@ def real_array(value: Any, what: str, finite: bool = True) -> Array:
     except InputError:
         raise
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{what} must be real numbers, not {_glimpse(value)}.") from None
+        raise InputError(f"{what} must be real numbers, not {_glimpse(value)}.{formula_hint(value)}") from None
     if finite and not np.isfinite(real).all():
         where = tuple(np.argwhere(~np.isfinite(np.atleast_1d(real)))[0].tolist())
         raise InputError(f"{what} holds NaN or infinity, first at index {where if len(where) > 1 else where[0]}.")
     return real
+
+
+def formula_hint(value: Any) -> str:
+    return " Turn a sympy expression into a function with `sympy.lambdify`." * hasattr(value, "free_symbols")
 
 
 def _glimpse(value: Any) -> str:
@@ -99,7 +103,7 @@ def field_values(manifest: Manifest, grid: Grid, given: Any, what: str) -> Array
     state, given = np.empty((len(manifest.fields), *grid.shape)), from_files(manifest, grid, given)
     for name, value, out in zip(manifest.fields, by_field(manifest, given, what), state, strict=True):
         label = f"`{what}[{name!r}]`"
-        _check_arguments(value, manifest.space, label)
+        check_arguments(value, manifest.space, label)
         values = real_array(value(*grid.mesh()) if callable(value) else value, label)
         broadcasts = values.ndim == out.ndim > 1 and all(
             k in (1, n) for k, n in zip(values.shape, out.shape, strict=True)
@@ -152,17 +156,19 @@ def boundary_data(manifest: Manifest, grid: Grid, boundary: Any) -> list[Any] | 
         )
     data = by_field(manifest, boundary, "boundary")
     for name, given in zip(manifest.fields, data, strict=True):
-        _check_arguments(given, [*manifest.space, "t"], f"`boundary[{name!r}]`")
+        check_arguments(given, [*manifest.space, "t"], f"`boundary[{name!r}]`")
     return data
 
 
-def _check_arguments(given: Any, names: Sequence[str], label: str) -> None:
+def check_arguments(given: Any, names: Sequence[str], label: str) -> None:
     try:
         signature = inspect.signature(given) if inspect.isfunction(given) else None
         if signature:
             signature.bind(*names)
     except TypeError:
         raise InputError(f"{label} must be a function of ({', '.join(names)}), but takes {signature}.") from None
+    if signature and any(own != name and own in names for own, name in zip(signature.parameters, names, strict=False)):
+        warn(f"{label} takes {signature}, but is given ({', '.join(names)}) in that order.")
 
 
 def named_parameters(params: Any) -> dict[str, Any]:
@@ -179,7 +185,9 @@ def parameter_values(manifest: Manifest, params: Any) -> dict[str, float]:
         values[name] = real_number(value, f"The parameter {name!r}")
     if missing := [name for name, value in values.items() if value is None]:
         example = ", ".join(f"{name!r}: ..." for name in missing)
-        raise InputError(f"The PDE's coefficients have no defaults. Give params={{{example}}}.")
+        raise InputError(
+            f"The PDE's coefficients have no defaults. Give params={{{example}}}, or --params {missing[0]}=VALUE."
+        )
     given = {name: value for name, value in values.items() if value is not None}
     for condition in manifest.conditions:
         terms = [weight * math.prod(map(pow, given.values(), exponents)) for weight, exponents in condition.terms]

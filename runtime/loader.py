@@ -5,9 +5,10 @@ from __future__ import annotations
 import importlib
 from functools import cache
 from importlib.resources import files
+from typing import Any
 
 from conslaw.runtime.compiled import CompiledScheme
-from conslaw.runtime.errors import BuildError, unknown_name
+from conslaw.runtime.errors import BuildError, InputError, unknown_name
 from conslaw.runtime.manifest import Manifest
 
 _PACKAGE = "conslaw.generated"
@@ -38,3 +39,10 @@ def load(name: str) -> CompiledScheme:
     except ImportError as error:
         raise BuildError(f"The kernels of {name} could not be loaded ({error}). Reinstall conslaw.") from error
     return CompiledScheme(manifest, addresses, files(_PACKAGE).joinpath(f"{module}.fluxes").read_text, (load, (name,)))
+
+
+def as_compiled(scheme: Any) -> CompiledScheme:
+    ready = load(scheme) if isinstance(scheme, str) else scheme.compile() if hasattr(scheme, "compile") else scheme
+    if not isinstance(ready, CompiledScheme):
+        raise InputError(f"A scheme, or the name of a shipped one, was expected, not {scheme!r}.")
+    return ready

@@ -16,12 +16,21 @@ from conslaw.runtime.storage import files
 _MOST_PIXELS = 2000  # along an axis of an image
 _MOST_FRAMES = 200
 _MOST_FIELDS = 4
+_FEW_PARAMETERS = 4
 _FRAMES_PER_SECOND = 15
 _ANIMATED = (".gif", ".mp4")
 
 
 def _label(name: str) -> str:
     return name.replace("$", r"\$")
+
+
+def caption(solution: Solution) -> str:
+    """A discovered family has many parameters, and most are left at zero."""
+    shown = {name: value for name, value in solution.params.items() if value or len(solution.params) <= _FEW_PARAMETERS}
+    parts = [solution.scheme, solution.method, *(f"{name} = {value:g}" for name, value in shown.items())]
+    zeros = len(solution.params) - len(shown)
+    return ", ".join(filter(None, [*parts, f"{zeros} parameter(s) at 0" if zeros else ""]))
 
 
 def _thinned(count: int, most: int) -> slice:
@@ -31,6 +40,8 @@ def _thinned(count: int, most: int) -> slice:
 def _colours(values: Array) -> dict[str, Any]:
     """Zero is white if the values have both signs."""
     low, high = float(values.min()), float(values.max())
+    if high - low < 1e-12 * abs(high):  # a constant, whose round-off would fill the scale
+        low, high = low - abs(low) / 10, high + abs(high) / 10
     if min(-low, high) > 0.05 * max(-low, high):
         return {"cmap": "RdBu_r", "vmin": -max(-low, high), "vmax": max(-low, high)}
     return {"cmap": "viridis", "vmin": low, "vmax": high}
@@ -127,8 +138,7 @@ def _overview(figure: Any, solution: Solution, fields: list[str]) -> None:
             draw(ax, solution, field)
     if has_drift:
         _drift(rows[-1].subplots(), solution)
-    settings = [solution.scheme, solution.method, *(f"{name} = {value:g}" for name, value in solution.params.items())]
-    figure.suptitle(_label(", ".join(filter(None, settings))))
+    figure.suptitle(_label(caption(solution)), wrap=True)
 
 
 def checked_path(given: Any, may_move: bool = False) -> Any:

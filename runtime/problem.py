@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 
 from conslaw.runtime.errors import InputError
 from conslaw.runtime.grid import Grid
-from conslaw.runtime.inputs import named_parameters
+from conslaw.runtime.inputs import check_arguments, formula_hint, named_parameters
+from conslaw.runtime.loader import as_compiled
 from conslaw.runtime.schedule import schedule
 from conslaw.runtime.solution import Solution
 
 if TYPE_CHECKING:
+    from conslaw.codegen.model.scheme import Scheme
     from conslaw.runtime.compiled import CompiledScheme, FieldData
 
 
@@ -35,13 +37,14 @@ class Problem:
         if self.initial is None and self.exact is None:
             raise InputError("A problem needs `initial` data or an `exact` solution.")
 
-    def solve(self, scheme: CompiledScheme, **options: Any) -> Solution:
+    def solve(self, scheme: CompiledScheme | Scheme | str, **options: Any) -> Solution:
         """Run a scheme on this problem. The options are those of `CompiledScheme.solve`, and override it."""
-        return scheme.solve(**self._arguments(scheme, options))
+        ready = as_compiled(scheme)
+        return ready.solve(**self._arguments(ready, options))
 
     def _arguments(self, scheme: CompiledScheme, options: Mapping[str, Any]) -> dict[str, Any]:
-        if not hasattr(scheme, "_manifest"):
-            raise InputError(f"A problem is solved by a compiled scheme, such as `scheme.compile()`, not {scheme!r}.")
+        for field, function in (self.exact or {}).items():
+            check_arguments(function, [*scheme._manifest.space, "t"], f"`exact[{field!r}]`")
         arguments = {"grid": self.grid, "t_span": self.t_span, "dt": self.dt, **options}
         arguments["params"] = named_parameters(self.params) | named_parameters(options.get("params"))
         if "initial" not in arguments:
@@ -71,7 +74,10 @@ class Problem:
         return scheme.fields[0] in (self.exact or {}) and not (changed or starts_elsewhere or has_other_data)
 
     def error(self, solution: Solution, field: str | None = None) -> float:
-        """The relative Euclidean error of a field, by default the first, at the last kept time."""
+        """The relative Euclidean error of a field, by default the first, at the last kept time.
+
+        Where the exact solution is zero everywhere, it is the absolute one.
+        """
         field = solution.fields[0] if field is None else field
         if field not in (self.exact or {}):
             raise InputError(f"The problem has no exact solution for {field!r}.")
@@ -79,7 +85,13 @@ class Problem:
         return float(np.linalg.norm(solution[field][-1] - exact) / (np.linalg.norm(exact) or 1))
 
     def _exact_at(self, time: float) -> dict[str, Callable[..., ArrayLike]]:
-        def frozen(function: Callable[..., ArrayLike]) -> Callable[..., ArrayLike]:
-            return lambda *coordinates: function(*coordinates, time)
+        def frozen(field: str, function: Callable[..., ArrayLike]) -> Callable[..., ArrayLike]:
+            def at_nodes(*coordinates: ArrayLike) -> ArrayLike:
+                if not callable(function):
+                    hint = formula_hint(function)
+                    raise InputError(f"`exact[{field!r}]` must be a function of the coordinates and t.{hint}")
+                return function(*coordinates, time)
 
-        return {field: frozen(function) for field, function in (self.exact or {}).items()}
+            return at_nodes
+
+        return {field: frozen(field, function) for field, function in (self.exact or {}).items()}

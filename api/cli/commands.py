@@ -86,9 +86,9 @@ def build(options: Namespace) -> Report:
     """Compile each scheme into the cache."""
     target = resolve(options.target)
     built = []
-    for member, scheme in target.some(conslaw.Scheme).items():
+    for member in target.some(conslaw.Scheme):
         name = target.full_name(member)
-        built.append(reports.compiled(conslaw.load(name) if target.is_shipped else scheme.compile()) | {"name": name})
+        built.append(reports.compiled(target.compiled(member)) | {"name": name})
     return Report({"schemes": built}, reports.table(built, "ready to run"))
 
 

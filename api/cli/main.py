@@ -10,17 +10,25 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 from conslaw._version import __version__
-from conslaw.cli import commands, running
+from conslaw.cli import commands, running, targets
 from conslaw.runtime.errors import ConslawError, InputError
 
 _TARGET = "a shipped name (boussinesq, boussinesq/mc2), a spec file (kdv.py), or one name in it (kdv.py:zk)"
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        try:
+            super().error(message)
+        except SystemExit as stop:
+            raise stop from InputError(message)
+
+
 def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser(
+    top = _Parser(
         prog="conslaw",
         description="Discover, prove, compile and run conservative finite-difference schemes.",
         epilog="Exit status: 0 done, 1 a false claim or a failed run, 2 bad input.",
@@ -63,22 +71,33 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    options = parser().parse_args(argv)
+    try:
+        options = parser().parse_args(argv)
+    except SystemExit as stop:
+        if stop.__cause__ and "--json" in (sys.argv if argv is None else argv):
+            _print(json.dumps(_described(stop.__cause__), indent=2))
+        raise
     try:
         # What a spec prints must not spoil the result.
         with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
             warnings.showwarning = _show_warning
             report: commands.Report = options.run(options)
-    except (ConslawError, MemoryError) as error:
-        message = str(error) or "There is not enough memory."
-        print(f"conslaw: {message}", file=sys.stderr)
-        data = {"error": type(error).__name__, "message": message}
-        report = commands.Report(data, "", 2 if isinstance(error, InputError) else 1)
+    except Exception as error:
+        if not isinstance(error, ConslawError | MemoryError):
+            if not (place := targets.place_in_spec(error)):
+                raise
+            error = InputError(f"{place}: {type(error).__name__}: {error}")
+        report = commands.Report(_described(error), "", 2 if isinstance(error, InputError) else 1)
+        print(f"conslaw: {report.data['message']}", file=sys.stderr)
     except KeyboardInterrupt:
         print("conslaw: interrupted", file=sys.stderr)
         return 130
     _print(json.dumps(_finite(report.data), indent=2) if options.json else report.text)
     return report.status
+
+
+def _described(error: BaseException) -> dict[str, str]:
+    return {"error": type(error).__name__, "message": str(error) or "There is not enough memory."}
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

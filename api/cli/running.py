@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import signal
 import sys
 import threading
@@ -20,7 +21,7 @@ from conslaw.cli.commands import Report
 from conslaw.cli.targets import resolve
 from conslaw.runtime import inputs, pictures
 from conslaw.runtime.compiled import CompiledScheme
-from conslaw.runtime.errors import ConvergenceError, InputError, unknown_name
+from conslaw.runtime.errors import ConvergenceError, InputError, unknown_name, warn
 from conslaw.runtime.grid import Dirichlet, Grid, Periodic, whole_number
 from conslaw.runtime.problem import Problem
 from conslaw.runtime.schedule import check_kept_times, schedule
@@ -37,7 +38,7 @@ def add_options(parser: ArgumentParser) -> None:
         parser.add_argument(*flags, nargs="+", action="extend", default=[], **settings)
 
     add = parser.add_argument
-    add("--problem", metavar="NAME", help="one of the spec's; the other options override it")
+    add("--problem", metavar="NAME", help="one of the spec's, or FILE.py:NAME; the other options override it")
     several("--initial", metavar="DATA", help="a .npy, .npz, NetCDF or CSV file, or FIELD=FILE or FIELD=NUMBER")
     several("--grid", metavar="AXIS", help="x=START:END:NODES, with :dirichlet if it is not periodic; or x=NODES")
     add("--span", nargs=2, type=float, metavar=("START", "END"), help="of time")
@@ -63,6 +64,8 @@ def run(options: Namespace) -> Report:
     sources = [files.as_path(each.rpartition("=")[2] or each, "--initial").resolve() for each in options.initial]
     if destination and destination in (picture, *sources):
         raise InputError("--output must be another file than --initial and --plot.")
+    if destination and destination.suffix.lower() in (".csv", ".txt", ".npy", ".npz", ".png", ".gif", ".json"):
+        warn(f"{options.output} will be a NetCDF file, in spite of its name.")
     scheme, problem = _scheme_and_problem(options)
     overrides = _overrides(options, scheme, problem)
     if options.tune:
@@ -97,7 +100,7 @@ def run(options: Namespace) -> Report:
     data = _summary(scheme, solution, errors) | {"output": options.output, "plot": options.plot}
     if failure:
         data |= {"error": "ConvergenceError", "message": failure}
-    return Report(data, _summary_text(data), int(bool(failure)))
+    return Report(data, _summary_text(pictures.caption(solution), data), int(bool(failure)))
 
 
 @contextmanager
@@ -121,8 +124,10 @@ def _scheme_and_problem(options: Namespace) -> tuple[CompiledScheme, Problem]:
         scheme = conslaw.load(options.target)  # the spec would import sympy
     else:
         target = resolve(options.target)
-        member, declared = target.one(conslaw.Scheme)
+        member, _ = target.one(conslaw.Scheme)
         problems = target.every(Problem)
+        if options.problem and ".py" in options.problem:
+            problems = {options.problem: resolve(options.problem).one(Problem)[1]}
         if options.problem and options.problem not in problems:
             raise unknown_name("problem", options.problem, problems)
         if options.problem or (len(problems) == 1 and not is_spelt_out):
@@ -130,7 +135,7 @@ def _scheme_and_problem(options: Namespace) -> tuple[CompiledScheme, Problem]:
         elif not is_spelt_out:
             choice = f"Choose a --problem from {', '.join(problems)}, or give" if problems else "With no Problem, give"
             raise InputError(f"{choice} all of --initial, --grid x=START:END:NODES, --span and --dt.")
-        scheme = conslaw.load(target.full_name(member)) if target.is_shipped else declared.compile()
+        scheme = target.compiled(member)
     grid = _grid(options.grid, problem.grid if problem else None)
     if problem is None:
         return scheme, Problem(grid=grid, t_span=tuple(options.span), dt=options.dt, initial={})
@@ -140,27 +145,32 @@ def _scheme_and_problem(options: Namespace) -> tuple[CompiledScheme, Problem]:
     return scheme, replace(problem, grid=grid, t_span=(start, end), dt=problem.dt if options.dt is None else options.dt)
 
 
-def _pairs(given: Sequence[str], flag: str) -> dict[str, str]:
+def _pairs(given: Sequence[str], flag: str, form: str = "NAME=VALUE") -> dict[str, str]:
     pairs = [each.partition("=") for each in given]
     if bad := [name for name, sign, value in pairs if not (name and sign and value)]:
-        raise InputError(f"{flag} takes NAME=VALUE, not {bad[0]!r}.")
+        raise InputError(f"{flag} takes {form}, not {bad[0]!r}.")
     return {name: value for name, _, value in pairs}
 
 
 def _number(text: str, what: str) -> float:
+    """It may be a product or a quotient, such as -2*pi/3."""
+    value, parts = 1.0, re.split(r"([*/])", "*" + re.sub(r"^-(?=pi)", "-1*", text))
     try:
-        return float(text)
-    except ValueError:
-        raise InputError(f"{what} must be a number, not {text!r}.") from None
+        for operation, part in zip(parts[1::2], parts[2::2], strict=True):
+            factor = math.pi if part == "pi" else float(part)
+            value = value * factor if operation == "*" else value / factor
+    except (ValueError, ZeroDivisionError):
+        raise InputError(f"{what} must be a number, such as 0.5, -1/12 or 2*pi, not {text!r}.") from None
+    return value
 
 
 def _grid(given: Sequence[str], usual: Grid | None) -> Grid:
     axes = dict(usual.axes) if usual else {}
-    for name, text in _pairs(given, "--grid").items():
+    for name, text in _pairs(given, "--grid", "x=START:END:NODES").items():
         parts, old = text.split(":"), axes.get(name)
         if usual and old is None:
             raise unknown_name("axis", name, axes)
-        if len(parts) == 1 and old:
+        if len(parts) == 1 and old and "," not in text:
             parts = [repr(old.a), repr(old.b), *parts]
         if len(parts) not in (3, 4):
             raise InputError(f"--grid takes {name}=START:END:NODES, and then perhaps :dirichlet, not {name}={text}.")
@@ -221,21 +231,26 @@ def _summary(scheme: CompiledScheme, solution: Solution, errors: dict[str, float
         "t_span": [float(solution.t[0]), float(solution.t[-1])],
         "snapshots": len(solution.t),
         "errors": errors,
-        "preserved": scheme.laws,
+        "preserved": [
+            law.name
+            for law in scheme._manifest.invariants
+            if law.preserved and (solution.method is None or solution.method in law.methods)
+        ],
         "invariants": {law: float(values[0]) for law, values in solution.invariants.items()},
         **{key: dict(getattr(solution, key)) for key in ("drift", "balance", "local_residual", "stats")},
     }
 
 
-def _summary_text(data: dict[str, Any]) -> str:
+def _summary_text(caption: str, data: dict[str, Any]) -> str:
     stats, (start, end) = data["stats"], data["t_span"]
-    settings = [data["scheme"], data["method"], *(f"{name} = {value:g}" for name, value in data["params"].items())]
     nodes = " x ".join(map(str, data["shape"]))
     lines = [
-        ", ".join(filter(None, settings)),
+        caption,
         f"{nodes} nodes, t from {start:g} to {end:g} in {stats['steps']} steps of {stats['dt']:g}",
         *(f"relative error in {field}: {error:.3e}" for field, error in data["errors"].items()),
     ]
+    if any(error > 1 for error in data["errors"].values()):
+        lines.append("An error this large may mean that `exact` is no solution here: has it left a periodic grid?")
     laws = [
         {
             "law": law,

@@ -12,9 +12,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import conslaw
+from conslaw.runtime.compiled import CompiledScheme
 from conslaw.runtime.errors import ConslawError, InputError, unknown_name
 
 Kind = TypeVar("Kind")
+_SPEC_MODULE = "conslaw_spec"
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,14 @@ class Target:
     def full_name(self, member: str) -> str:
         return f"{self.spec}{'/' if self.is_shipped else ':'}{member}"
 
+    def compiled(self, member: str) -> CompiledScheme:
+        """A scheme with no name of its own takes its variable's."""
+        if self.is_shipped:
+            return conslaw.load(self.full_name(member))
+        from conslaw.codegen import driver
+
+        return driver.compile_scheme(self.members[member], member)
+
 
 def resolve(text: str) -> Target:
     shipped = [found.name for found in pkgutil.iter_modules(importlib.import_module("conslaw.specs").__path__)]
@@ -68,15 +78,24 @@ def resolve(text: str) -> Target:
     return Target(spec, is_shipped, members, chosen or None)
 
 
+def place_in_spec(error: BaseException) -> str | None:
+    """The last line of a spec file that the error passed through."""
+    places = [
+        f"{frame.f_code.co_filename}, line {line}"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__") == _SPEC_MODULE
+    ]
+    return places[-1] if places else None
+
+
 def _run(path: Path) -> dict[str, Any]:
     if not path.is_file():
         raise InputError(f"There is no spec file {path}.")
     sys.path.append(str(path.parent.absolute()))  # so that it can import its neighbours
     try:
-        return runpy.run_path(str(path), run_name="conslaw_spec")
+        return runpy.run_path(str(path), run_name=_SPEC_MODULE)
     except (Exception, SystemExit) as error:
-        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
-        place = f"{path}, line {lines[-1]}" if lines else str(path)
+        place = place_in_spec(error) or str(path)
         if isinstance(error, ConslawError):
             raise type(error)(f"{place}: {error}") from None
         raise InputError(f"{place}: {type(error).__name__}: {error}") from None

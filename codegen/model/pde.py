@@ -140,7 +140,8 @@ class PDE:
             verdict = "is not" if result.holds is False else "could not be proved to be"
             raise NotConserved(
                 f"{reading.as_given(characteristic)} {verdict} the characteristic of a conservation law "
-                f"({name!r}): {reading.shortfall(self._frame.write(result.remainder))}."
+                f"({name!r}): {reading.shortfall(self._frame.write(result.remainder))}. A law is given by what "
+                "multiplies the equation, not by its density: u for the density u**2/2."
             )
         return result
 

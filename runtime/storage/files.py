@@ -26,11 +26,11 @@ def destination(given: Any, what: str) -> Path:
     """Checked before the work whose result it is to hold."""
     path = Path(os.path.realpath(as_path(given, what)))
     if not path.parent.is_dir():
-        raise InputError(f"There is no folder {path.parent} for {what}.")
+        raise InputError(f"There is no folder {path.parent} for {path.name}.")
     if path.exists() and not path.is_file():
         raise InputError(f"{what} must be an ordinary file, but {path} is a folder or a device.")
     if not os.access(path.parent, os.W_OK):
-        raise InputError(f"The folder {path.parent} cannot be written. Choose another for {what}.")
+        raise InputError(f"The folder {path.parent} cannot be written. Choose another for {path.name}.")
     return path
 
 

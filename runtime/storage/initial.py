@@ -58,7 +58,10 @@ def _npy(path: Path, fields: Sequence[str], grid: Grid) -> Named:
         k for k, shape in ((0, (len(fields), *grid.shape)), (-1, (*grid.shape, len(fields)))) if array.shape == shape
     ]
     if stacked:
-        return dict(zip(fields, np.moveaxis(array, stacked[0], 0), strict=True))
+        arrays = dict(zip(fields, np.moveaxis(array, stacked[0], 0), strict=True))
+        if len(fields) > 1 and np.allclose(arrays[fields[0]], grid.mesh()[0]):
+            warn(f"What {path} gives for {fields[0]!r} are the grid's nodes. It must hold {', '.join(fields)} alone.")
+        return arrays
     if len(fields) > 1:
         raise InputError(f"it has shape {array.shape}, but {', '.join(fields)} need {(len(fields), *grid.shape)}.")
     return {fields[0]: array}

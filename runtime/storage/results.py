@@ -136,6 +136,9 @@ def opened(path: Path) -> Iterator[Any]:
     from scipy.io import netcdf_file
 
     with path.open("rb") as stream, warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        if stream.read(3) != b"CDF":
+            raise ValueError("it does not start as classic NetCDF does")
+        stream.seek(0)
         file = netcdf_file.__new__(netcdf_file)  # so that it is closed here even if it fails to open
         try:
             file.__init__(_Bounded(stream), mmap=True)

@@ -67,10 +67,24 @@ def read(raw: bytes, required: Sequence[str], optional: Sequence[str]) -> Table:
         if len(rows) > 1 and not any(_NUMBER_LIKE.fullmatch(cell) or cell[:1] == "#" for cell in rows[0][1]):
             rows = rows[1:]  # units
         return Table(list(columns), _numbers(rows, list(columns.values()), delimiter))
-    lines = [line for line in lines if not _is_comment(line[1]) and not line[1].lower().startswith("sep=")]
-    delimiter = _delimiter_without_header(lines, required)
-    rows = _rows(lines, delimiter, width := len(_cells(lines[0][1], delimiter)))
+    data = [line for line in lines if not _is_comment(line[1]) and not line[1].lower().startswith("sep=")]
+    delimiter = _delimiter_without_header(data, required)
+    rows = _rows(data, delimiter, width := len(_cells(data[0][1], delimiter)))
+    if len(required) > 1 and (place := lines.index(data[0])):
+        _refuse_other_header(lines[place - 1], delimiter, width, required, optional)
     return Table(None, _numbers(rows, range(width), delimiter))
+
+
+def _refuse_other_header(
+    comment: Line, delimiter: str, width: int, required: Sequence[str], optional: Sequence[str]
+) -> None:
+    """A comment with a word for each column is a header, unless they are parted by spaces and could be a title."""
+    for parting in (delimiter, *_DELIMITERS):
+        cells = _cells(comment[1].lstrip("#% "), parting)
+        is_known = any(matching(name, cells) for name in (*required, *optional))
+        if len(cells) == width and not any(map(_NUMBER_LIKE.fullmatch, cells)) and (is_known or parting != " "):
+            missing = ", ".join(name for name in required if not matching(name, cells))
+            raise InputError(f"line {comment[0]} names the columns {', '.join(cells)}, but not {missing}.")
 
 
 def _is_comment(line: str) -> bool:

@@ -58,14 +58,19 @@ class Study(Sequence[Member]):
             figures = {f"{law} drift": drift for law, drift in run.drift.items()} if run else {}
             failure = f"{type(member.failure).__name__}: {member.failure}" if member.failure else None
             rest = {"error": member.error, "order": member.order, "seconds": run.stats["seconds"] if run else None}
-            rows.append({"run": member.label, **figures, **rest, "failure": failure})
+            early = float(run.t[-1]) if run and run.status != "complete" else None
+            rows.append({"run": member.label, **figures, **rest, "ended early at": early, "failure": failure})
         keys = dict.fromkeys(key for row in rows for key in row if row[key] is not None)
         ordered = sorted(keys, key=lambda key: key != "run" and 1 + (not key.endswith(" drift")) + (key == "failure"))
         return [{key: row.get(key) for key in ordered} for row in rows]
 
     def _cells(self) -> list[list[str]]:
         def text(key: str, value: Any) -> str:
-            style = {"order": ".2f", "seconds": ".3g"}.get(key, ".2e") if isinstance(value, float) else ""
+            style = (
+                {"order": ".2f", "seconds": ".3g", "ended early at": "g"}.get(key, ".2e")
+                if isinstance(value, float)
+                else ""
+            )
             return "" if value is None else format(value, style)
 
         rows = self.rows

@@ -6,6 +6,7 @@ import inspect
 import itertools
 import math
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -18,7 +19,7 @@ from conslaw.runtime import inputs
 from conslaw.runtime.compiled import CompiledScheme
 from conslaw.runtime.errors import InputError, unknown_name, warn
 from conslaw.runtime.grid import whole_number
-from conslaw.runtime.loader import load
+from conslaw.runtime.loader import as_compiled
 from conslaw.runtime.problem import Problem
 from conslaw.runtime.schedule import schedule
 from conslaw.runtime.solution import Solution
@@ -44,10 +45,14 @@ def sweep(
     A member is a dict of options of `solve`, and of parameters by name, that override the common `options`.
     A dict of lists stands for every combination. A member that fails is reported, and the others go on.
     """
-    ready = _compiled(scheme)
+    ready = as_compiled(scheme)
     if isinstance(members, Mapping):
-        if not all(isinstance(each, Iterable) and not isinstance(each, str | Mapping) for each in members.values()):
-            raise InputError('`members` must be a list of dicts, or a dict of lists such as {"dt": [0.1, 0.2]}.')
+        for key, values in members.items():
+            if not isinstance(values, Iterable) or isinstance(values, str | Mapping):
+                raise InputError(
+                    '`members` must be a list of dicts, or a dict of lists such as {"dt": [0.1, 0.2]}, '
+                    f"but its {key!r} is no list."
+                )
         members = [dict(zip(members, values, strict=True)) for values in itertools.product(*members.values())]
     runs = [(_label(own, number), ready, _merged(ready, options, own)) for number, own in enumerate(members)]
     return Study(_run(problem, runs, executor or workers.on_local_processes))
@@ -64,7 +69,7 @@ def compare(
     listed = [schemes] if isinstance(schemes, str) or not isinstance(schemes, Iterable) else schemes
     for label, given in listed.items() if isinstance(listed, Mapping) else ((None, each) for each in listed):
         scheme, own = given if isinstance(given, tuple | list) and len(given) == 2 else (given, {})
-        ready = _compiled(scheme)
+        ready = as_compiled(scheme)
         merged = _merged(ready, options, own)
         runs.append((str(label or ready.name + (f" ({_label(own, 0)})" if own else "")), ready, merged))
     return Study(_run(problem, runs, executor))
@@ -85,7 +90,7 @@ def convergence(
     """
     if refine not in _REFINEMENTS:
         raise unknown_name("value of `refine`", refine, _REFINEMENTS)
-    ready, (in_space, in_time) = _compiled(scheme), _REFINEMENTS[refine]
+    ready, (in_space, in_time) = as_compiled(scheme), _REFINEMENTS[refine]
     base = _checked(problem)._arguments(ready, _merged(ready, options, {}))
     grid, steps = inputs.checked_grid(ready._manifest, base["grid"]), schedule(base["t_span"], base["dt"], None)
     is_exact = refine == "both" and problem._is_exact_for(ready, options)
@@ -118,13 +123,6 @@ def _distance(coarse: Member, fine: Member, stride: int) -> float | None:
     rough, better = (each[each.fields[0]][-1] for each in (coarse.solution, fine.solution))
     better = better[(slice(None, None, stride),) * better.ndim]
     return float(np.linalg.norm(rough - better) / (np.linalg.norm(better) or 1))
-
-
-def _compiled(scheme: Any) -> CompiledScheme:
-    ready = load(scheme) if isinstance(scheme, str) else scheme.compile() if hasattr(scheme, "compile") else scheme
-    if not isinstance(ready, CompiledScheme):
-        raise InputError(f"A scheme, or the name of a shipped one, was expected, not {scheme!r}.")
-    return ready
 
 
 def _checked(problem: Any) -> Problem:
@@ -172,12 +170,14 @@ def _run(problem: Any, runs: Sequence[tuple[str, CompiledScheme, dict[str, Any]]
         else workers.on_executor(jobs, executor) if executor else map(workers.here, jobs)
     )  # fmt: skip
     members: list[Member] = []
+    uses = Counter(label for label, _, _ in runs)
     warned: dict[str, Warning] = {}
     try:
         with progress_bar("runs", len(runs), has_bar) as report:
             for outcome, (label, _, options) in zip(outcomes, runs, strict=True):
                 solution, error = outcome.value or (getattr(outcome.failure, "solution", None), None)
-                members.append(Member(label, options, solution, outcome.failure, error))
+                unique = label if uses[label] == 1 else f"{label} #{len(members)}"
+                members.append(Member(unique, options, solution, outcome.failure, error))
                 warned |= {str(each): each for each in outcome.warned}
                 report(len(members))
     except KeyboardInterrupt as interrupt:

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from conslaw import Solution, load
+from conslaw.cli.main import main
 from conslaw.specs.boussinesq import soliton
 
 SOLITON = "run boussinesq/mc2 --problem soliton"
@@ -73,6 +74,9 @@ def test_a_failed_run_keeps_its_states(conslaw):
         (f"{SOLITON} --grid x=1e13", "limit|GiB"),
         (f"{SOLITON} --grid y=3", "Unknown axis"),
         (f"{SOLITON} --grid x=0:1", "START:END:NODES"),
+        (f"{SOLITON} --grid x=0,1,9", "START:END:NODES"),
+        (f"{SOLITON} --grid 501", "START:END:NODES"),
+        (f"{SOLITON} --params lam=1/0", "must be a number"),
         (f"{SOLITON} --grid x=0:1:9:neumann", "kind of axis"),
         (f"{SOLITON} --snapshots 1", "at least 2"),
         (f"{SOLITON} --dt 1e-9 --snapshots 99999999999", "limit"),
@@ -89,6 +93,51 @@ def test_a_failed_run_keeps_its_states(conslaw):
 def test_bad_input_is_named_and_nothing_is_written(options, message, conslaw):
     assert re.search(message, conslaw(options, 2))
     assert os.listdir() == ["kdv.py"]
+
+
+def write_problem(exact):
+    Path("posed.py").write_text(
+        "import numpy as np, sympy as sp\nfrom conslaw import *\n"
+        f"wave = Problem(grid=Grid(x=Periodic(-20, 20, 81)), t_span=(0, 1), dt=0.1, exact={{'u': {exact}}})"
+    )
+
+
+def test_a_problem_may_come_from_another_spec(conslaw):
+    write_problem("lambda x, t: 3 / np.cosh((x - t) / 2) ** 2")
+    data = conslaw("run kdv.py:zk --problem posed.py:wave --json")
+    assert (data["scheme"], data["errors"]["u"] < 0.02) == ("zk", True)
+
+
+@pytest.mark.parametrize(
+    ("exact", "message"),
+    [
+        ("lambda x, t: np.sech(x)", "posed.py, line 3: AttributeError.*sech"),
+        ("sp.cosh(sp.Symbol('x')) ** 2", "must be a function.*lambdify"),
+        ("lambda x: x", r"function of \(x, t\)"),
+    ],
+)
+def test_a_fault_in_a_problem_is_named(exact, message, conslaw):
+    write_problem(exact)
+    assert re.search(message, conslaw("run kdv.py:zk --problem posed.py --json", 2)["message"])
+
+
+def test_numbers_may_be_fractions_and_multiples_of_pi(conslaw):
+    assert conslaw(f"{SOLITON} --params lam=-1/8 --grid x=-pi:2*pi:33 --output out.nc --json")["params"] == {
+        "lam": -1 / 8
+    }
+    axis = Solution.load("out.nc").grid.axes["x"]
+    assert (axis.a, axis.b) == (-np.pi, 2 * np.pi)
+
+
+def test_a_misused_option_is_reported_as_json_too(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main([*SOLITON.split(), "--dt", "abc", "--json"])
+    assert "--dt" in json.loads(capsys.readouterr().out)["message"]
+
+
+@pytest.mark.filterwarnings("ignore::conslaw.ConslawWarning")
+def test_a_law_that_the_method_loses_is_not_called_proved(conslaw):
+    assert "momentum" not in conslaw(f"{SOLITON} --method avf2 --json")["preserved"]
 
 
 def test_a_progress_bar_is_drawn_on_a_terminal_only(tmp_path):

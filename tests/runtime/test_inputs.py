@@ -99,3 +99,9 @@ def test_a_method_that_loses_a_law_runs_with_a_warning():
         solution = solve(method="avf2")
     assert caught[0].filename == __file__
     assert solution.drift["momentum"] > 1e-8 > 1e-13 > solution.drift["mass"]
+
+
+def test_arguments_named_in_another_order_are_pointed_out():
+    problem = conslaw.Problem(grid=line(41), t_span=(0, 1), dt=1, exact={"u": lambda t, x: 0 * t, "v": lambda x, t: 0})
+    with pytest.warns(conslaw.ConslawWarning, match=r"takes \(t, x\), but is given \(x, t\)"):
+        problem.solve("boussinesq/mc2")

@@ -84,6 +84,8 @@ def test_every_form_gives_the_clean_files_values(name, load):
         ("x,u,v\n", "holds no numbers"),
         (b"\0\1\2" * 9, "not text"),
         (CLEAN.replace(",v", ",w"), "no line names the column.s. u, v"),
+        (saved(np.savetxt, np.transpose([X, U]), header="x u"), "line 1 names the columns x, u, but not v"),
+        (saved(np.savetxt, np.transpose([V, U]), header="v0,u0", delimiter=","), "columns v0, u0, but not u, v"),
         (CLEAN.replace("x,u,v", "u,u,v"), "line 1 has more than one column that could be 'u'"),
         (CLEAN.replace("0.25", "0,25"), "line 2 has 4 cells.*semicolons"),
         (CLEAN.replace("0.25", ""), "line 2 has an empty cell"),
@@ -115,6 +117,10 @@ def test_what_is_wrong_or_ambiguous_is_refused_with_its_cause(content, message, 
 def test_columns_without_a_header_are_taken_in_order_with_a_warning(load):
     with pytest.warns(ConslawWarning, match="taken as x, u, v"):
         assert load("\n".join(ROWS)) == {"u": U, "v": V}
+    with pytest.warns(ConslawWarning, match="taken as u, v"):
+        assert load(saved(np.savetxt, np.transpose([U, V]), header="initial data")) == {"u": U, "v": V}
+    with pytest.warns(ConslawWarning, match="for 'u' are the grid's nodes"):
+        load(saved(np.save, np.transpose([X, U])))
     assert load(saved(np.savetxt, U), "u") == load(saved(np.savez, U), "u") == {"u": U}
     assert load("u\n" + "\n".join(map(str, U)).replace(".", ","), "u") == {"u": U}
 

@@ -125,3 +125,8 @@ def test_convergence_fits_the_order(name, order, way):
     assert study.order == pytest.approx(order, abs=0.25)
     assert study[1].order == pytest.approx(order, abs=0.25)
     assert f"fitted order: {study.order:.2f}" in str(study)
+
+
+def test_members_with_one_name_are_told_apart_and_an_early_end_is_shown():
+    study = conslaw.compare(["boussinesq/mc2"] * 2, soliton, observer=lambda snapshot: snapshot.t > 1)
+    assert [(row["run"][-2:], row["ended early at"]) for row in study.rows] == [("#0", 1.5), ("#1", 1.5)]
