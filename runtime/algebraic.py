@@ -47,9 +47,8 @@ class AlgebraicFields:
                 if factors is None:
                     return None
                 correction = factors.solve(residual.ravel()).reshape(residual.shape)
-                size = relative_size(
-                    correction, np.maximum(abs(slots[0][places]).max(axis=1), abs(correction).max(axis=(0, 1)))
-                )
+                changes = abs(correction).max(axis=(0, 1))
+                size = relative_size(changes, np.maximum(abs(slots[0][places]).max(axis=1), changes))
             for place in map(assembly.fields.index, pins):
                 correction[..., place] -= correction[..., place].mean()
             slots[0][places] -= correction[:, 0].T

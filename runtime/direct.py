@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from conslaw.runtime import krylov, linear
+from conslaw.runtime import krylov, linear, noise
 from conslaw.runtime.assembly import Assembly, Weights, pinned
 from conslaw.runtime.layout import Array
 from conslaw.runtime.native.core import Stepper, Verdict, judge
@@ -23,6 +23,8 @@ _NEARLY_THERE = 1e-3
 _SLOWEST_WORTHWHILE_RATE = 0.3
 _STALE_RATE = 0.01
 _STALLS_BEFORE_NOISE = 3
+_SHAKE = 1e-7
+_ROUND_OFF = 1e-14
 _REMEMBERED = (
     "steps", "iterations", "factorizations", "_uses_krylov", "_fewest_iterations", "_wasted_iterations", "_has_noise",
     "_floor",
@@ -33,9 +35,9 @@ class StepFailed(Exception):
     """Its message says why."""
 
 
-def relative_size(correction: Array, scales: Array) -> float:
-    """Of a correction [node, stage, field], against each field's scale."""
-    return float((abs(correction).max(axis=(0, 1)) / np.maximum(scales, sys.float_info.min)).max())
+def relative_size(changes: Array, scales: Array) -> float:
+    """Of the largest change in each field, against its scale."""
+    return float((changes / np.maximum(scales, sys.float_info.min)).max())
 
 
 class DirectNewton:
@@ -50,7 +52,7 @@ class DirectNewton:
         self._uses_krylov = krylov.suits(assembly.domain)
         self._fewest_iterations = self._wasted_iterations = 0
         self._has_noise = False  # some field is no larger than the round-off of another
-        self._size_against_largest = 0.0
+        self._change = self._scales = np.zeros(0)  # by field: the last correction, and what it is measured against
         self._floor = 0.0  # where round-off has been seen to stall the iteration
 
     def memory(self) -> dict[str, Any]:
@@ -94,7 +96,7 @@ class DirectNewton:
             least_rate = _STALE_RATE if count == 2 and not is_fresh else krylov.TOLERANCE * self._uses_krylov
             verdict = judge(size, last, least_rate, max(self.stepper.floor, self._floor))
             is_noise = verdict == Verdict.STALLED and is_fresh and size <= min(HIGHEST_FLOOR, first / 100)
-            if verdict == Verdict.STALLED and self._has_noise and self._size_against_largest <= self.stepper.floor:
+            if verdict == Verdict.STALLED and self._has_noise and self._is_within_noise(self.stepper.influence):
                 verdict = Verdict.CONVERGED
             if verdict == Verdict.CONVERGED or is_noise or size <= self._floor / 2:
                 self._floor = max(self._floor, 4 * size) if is_noise else self._floor
@@ -141,7 +143,13 @@ class DirectNewton:
     def _iterate_on_everything(self) -> None:
         self.stepper.guess(extrapolate=False)
         residual, last, stalls = self._residual(), 0.0, 0
-        first = abs(residual).max()
+        round_off = _ROUND_OFF * (self._couplings() @ self.stepper.scales)[self.assembly.equations]
+
+        def excess(residual: Array) -> float:
+            """A large field's round-off must not hide another's residual."""
+            return float(np.maximum(abs(residual) - np.nan_to_num(round_off, posinf=0), 0).max())
+
+        first = excess(residual)
         for _ in range(MOST_ITERATIONS):
             if not np.isfinite(residual).all():
                 raise StepFailed(
@@ -156,21 +164,26 @@ class DirectNewton:
             verdict = judge(size, last, 0.0, HIGHEST_FLOOR)
             if verdict == Verdict.BROKEN:
                 break
-            stalls += verdict == Verdict.STALLED and self._size_against_largest <= self.stepper.floor
-            if stalls == _STALLS_BEFORE_NOISE:
-                self._has_noise = True
-                return
+            could_be_noise = (
+                verdict == Verdict.STALLED and self._change.max() <= self.stepper.floor * self._scales.max()
+            )
+            if could_be_noise and self._is_within_noise(influence := self._influence()):
+                stalls += 1
+                if stalls == _STALLS_BEFORE_NOISE:
+                    self._has_noise, self.stepper.influence[...] = True, influence
+                    return
             if verdict == Verdict.CONVERGED:
                 if size > last / 2 > 0:
                     self._floor = self.stepper.floor = max(self.stepper.floor, min(4 * size, HIGHEST_FLOOR))
                 return
-            before, residual, last = abs(residual).max(), self._residual(), size
+            before, residual, last = excess(residual), self._residual(), size
             for halvings in range(1, _MOST_HALVINGS if size > _NEARLY_THERE else 0):
-                if abs(residual).max() <= before:
+                if excess(residual) <= before:
                     break
                 self._set(start - correction / 2**halvings)
                 residual = self._residual()
-        if (left := abs(residual).max()) <= HIGHEST_FLOOR * first:  # the equations hold, yet the unknowns keep moving
+        left = excess(residual) or abs(residual).max()
+        if excess(residual) <= HIGHEST_FLOOR * first:  # the equations hold, yet the unknowns keep moving
             raise StepFailed(f"Newton's matrix is singular or nearly so, with a residual of {left:.1e}")
         raise StepFailed(f"Newton's method stopped at a residual of {left:.1e}")
 
@@ -178,12 +191,34 @@ class DirectNewton:
         """Apply a correction and give its size. A floating field keeps its mean, but what is taken off still counts."""
         self.iterations += 1
         unknowns = start - correction
-        scales = np.maximum(self.stepper.scales / self.tableau.unit, abs(unknowns).max(axis=(0, 1)))
-        size, self._size_against_largest = (relative_size(correction, each) for each in (scales, scales.max()))
+        self._scales = np.maximum(self.stepper.scales / self.tableau.unit, abs(unknowns).max(axis=(0, 1)))
+        self._change = abs(correction).max(axis=(0, 1))
         for field in self._pins:
             unknowns[..., field] -= unknowns[..., field].mean(axis=0)
         self._set(unknowns)
-        return size
+        return relative_size(self._change, self._scales)
+
+    def _is_within_noise(self, influence: Array) -> bool:
+        return relative_size(self._change, noise.noisy_scales(self._scales, influence)) <= self.stepper.floor
+
+    def _couplings(self) -> Array:
+        assembly, (slots, time) = self.assembly, self._point(len(self.tableau.times) - 1)
+        stiffness, mass = (abs(assembly.jacobian(slots, time, each)).max(axis=1) for each in ((1, 0), (0, 1)))
+        return noise.couplings(assembly.entries, len(assembly.fields), self.tableau, stiffness, mass)
+
+    def _influence(self) -> Array:
+        """The Jacobian leaves out the earlier levels of a discrete time, so each field is also shaken."""
+        assembly, (slots, time) = self.assembly, self._point(len(self.tableau.times) - 1)
+        fields, slots = len(self._scales), slots[: assembly.setting.manifest.levels + 1]
+        couplings = self._couplings()
+        sources, still = couplings.copy(), assembly.run("residual", fields, slots, time)
+        shake = _SHAKE * np.random.default_rng(0).uniform(-1, 1, slots.shape[::2])
+        for field in np.flatnonzero(self.stepper.scales):
+            shaken = slots.copy()
+            shaken[:, field] *= 1 + shake
+            change = abs(assembly.run("residual", fields, shaken, time) - still)[:, assembly.unknown].max(axis=1)
+            sources[:, field] = np.fmax(sources[:, field], change / (_SHAKE * self.stepper.scales[field]))
+        return noise.influence(couplings, sources)
 
     def _unknowns(self) -> Array:
         return self.stepper.unknowns[..., self.assembly.unknown].transpose(2, 0, 1)

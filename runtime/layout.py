@@ -50,7 +50,11 @@ class LaneLayout:
         before = np.arange(LANES * self.first)
         self.ghosts = np.concatenate([self._holes, before, before + LANES * (self.first + self.rows)])
         row, lanes = np.divmod(self.ghosts, LANES)
-        self.ghost_sources = self.position_of([self._starts[lanes] + row - self.first - border])
+        self.ghost_sources = self.source_of(row - self.first, lanes)
+
+    def source_of(self, rows: Indices, lanes: Indices) -> Indices:
+        """The position of the node that lies so many rows from the start of a lane, or from beyond its ends."""
+        return self.position_of([self._starts[lanes] + rows - self._border])
 
     def position_of(self, indices: Sequence[Indices]) -> Indices:
         """Of nodes by their index along each axis, which may lie in the border or wrap around."""

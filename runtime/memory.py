@@ -24,7 +24,7 @@ _SOLVER_LAYOUT = 1  # raise it when the meaning of a dotted name changes
 _MOST_COUNTED = 2**61
 _COUNTERS = ("steps", "iterations", "factorizations")
 _REMEMBERED = {
-    "stepper": ("state", "scales", "floor", "has_noise", "tier", "wait", "patience"),
+    "stepper": ("state", "scales", "influence", "floor", "has_noise", "tier", "wait", "patience"),
     "history": ("values", "weights", "kept", "exponent"),
     "boundary": ("checked_flow",),
 }

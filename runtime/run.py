@@ -13,7 +13,7 @@ import numpy as np
 
 from conslaw.runtime import doubts, memory
 from conslaw.runtime.direct import StepFailed
-from conslaw.runtime.errors import ConvergenceError, StorageError, warn
+from conslaw.runtime.errors import ConvergenceError, InputError, StorageError, warn
 from conslaw.runtime.kept import InMemory
 from conslaw.runtime.layout import Array
 from conslaw.runtime.schedule import Schedule
@@ -85,9 +85,11 @@ class Run:
             raise
         except StorageError:
             raise
-        except Exception:  # the user's own, from an observer or a boundary function
-            if self._output:
-                with suppress(Exception):
+        except Exception as error:  # from an observer or a boundary function; the user's own stays as it is
+            with suppress(Exception):
+                if isinstance(error, InputError):
+                    error.solution = self._ended_early("interrupted")  # type: ignore[attr-defined]
+                elif self._output:
                     self._ended_early("interrupted")
             raise
         solution = self._kept.solution(self._summary("complete"))

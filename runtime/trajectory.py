@@ -77,7 +77,7 @@ class Trajectory:
         domain.layout.scatter(levels, state)
         if self.boundary:
             times = time + self.setting.dt * np.arange(len(levels))
-            state[..., self.boundary.positions] = list(map(self.boundary.at, times))
+            state[..., self.boundary.positions] = [self.boundary.at(each) for each in times]
             refresh_ghosts(domain.layout, state)
         if settles and self._algebraic and (settled := self._algebraic.settled(state[0], time)) is not None:
             state[0] = settled

@@ -7,6 +7,7 @@ import contextlib
 import json
 import math
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -20,6 +21,10 @@ _TARGET = "a shipped name (boussinesq, boussinesq/mc2), a spec file (kdv.py), or
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # argparse's own takes -1e3 for an option
+
     def error(self, message: str) -> NoReturn:
         try:
             super().error(message)

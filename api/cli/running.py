@@ -149,7 +149,10 @@ def _pairs(given: Sequence[str], flag: str, form: str = "NAME=VALUE") -> dict[st
     pairs = [each.partition("=") for each in given]
     if bad := [name for name, sign, value in pairs if not (name and sign and value)]:
         raise InputError(f"{flag} takes {form}, not {bad[0]!r}.")
-    return {name: value for name, _, value in pairs}
+    values = {name: value for name, _, value in pairs}
+    if twice := [name for name, _, value in pairs if values[name] != value]:
+        raise InputError(f"{flag} gives {twice[0]} two values.")
+    return values
 
 
 def _number(text: str, what: str) -> float:

@@ -10,6 +10,7 @@ import sympy as sp
 from conslaw.codegen.algebra.atoms import ATOMS, Index, Jet, Step, jet
 from conslaw.codegen.algebra.form import Form, Monomial, degree_in, is_jet
 from conslaw.codegen.algebra.frame import Frame
+from conslaw.codegen.algebra.guarded import guarded
 
 
 class Difference(sp.Symbol):
@@ -108,7 +109,8 @@ def arranged(frame: Frame, form: Form, spell: Callable[[Difference], sp.Expr] | 
         lambda atom: any(isinstance(symbol, Jet | Difference) for symbol in atom.symbols)
     )
     expr = sp.Add(*(
-        (sp.factor if spell else sp.factor_terms)(coefficient.as_expr()) * Form({monomial: sp.QQ(1)}).as_expr()
+        guarded(sp.factor if spell else sp.factor_terms, coefficient.as_expr())
+        * Form({monomial: sp.QQ(1)}).as_expr()
         for monomial, coefficient in groups.items()
     ))  # fmt: skip
     spelt = {d: spell(d) if spell else d.nodal(frame) for d in expr.atoms(Difference)}

@@ -16,6 +16,7 @@ import sympy as sp
 from sympy import QQ
 
 from conslaw.codegen.algebra.atoms import ATOMS, Atom, Jet, atom_number, jet_rank, real_twin, users_symbol
+from conslaw.codegen.algebra.guarded import guarded
 from conslaw.runtime import limits
 from conslaw.runtime.errors import InputError
 
@@ -190,7 +191,7 @@ class Form:
             if exponent < 0:
                 raise ZeroDivisionError("a denominator is identically zero")
             return self
-        content, base = self.as_expr().as_content_primitive()
+        content, base = guarded(lambda expr: sp.Tuple(*expr.as_content_primitive()), self.as_expr())
         if exponent.denominator == 1 and base.could_extract_minus_sign():
             content, base = -content, -base
         result = ONE

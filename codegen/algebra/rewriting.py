@@ -7,6 +7,7 @@ from sympy.simplify.fu import TR8
 
 from conslaw.codegen.algebra.form import ZERO, Form, degree_in, is_jet
 from conslaw.codegen.algebra.frame import Frame
+from conslaw.codegen.algebra.guarded import guarded
 
 _MOST_TERMS = 400
 
@@ -18,7 +19,10 @@ def separated(form: Form) -> Form:
         return form
     groups = hard.coefficients(lambda atom: not (atom.is_symbol or atom.expr.is_Add))
     expr = sp.Add(
-        *(sp.cancel(rest.as_expr()) * Form({monomial: sp.QQ(1)}).as_expr() for monomial, rest in groups.items())
+        *(
+            guarded(sp.cancel, rest.as_expr()) * Form({monomial: sp.QQ(1)}).as_expr()
+            for monomial, rest in groups.items()
+        )
     )
     return form - hard + Form.of(sp.expand_log(TR8(expr), factor=True))
 

@@ -11,6 +11,7 @@ import sympy as sp
 
 from conslaw.codegen.algebra.atoms import ATOMS
 from conslaw.codegen.algebra.form import Exponent, Form
+from conslaw.codegen.algebra.guarded import guarded
 
 _DIGITS = 60
 _SAMPLES = 12
@@ -142,7 +143,7 @@ def _simplifies_to_zero(expr: sp.Expr) -> bool:
              sp.functions.elementary.hyperbolic.HyperbolicFunction)  # fmt: skip
     if expr.has(*waves) and _numerator(sp.expand(expr.rewrite(*waves, sp.exp))) == 0:
         return True
-    return bool(sp.count_ops(expr) <= _MOST_OPERATIONS_TO_SIMPLIFY and sp.simplify(expr) == 0)
+    return bool(sp.count_ops(expr) <= _MOST_OPERATIONS_TO_SIMPLIFY and guarded(sp.simplify, expr) == 0)
 
 
 def _numerator(expr: sp.Expr) -> sp.Expr:

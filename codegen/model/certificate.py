@@ -13,6 +13,7 @@ from conslaw.codegen.algebra.divergence import Split, split
 from conslaw.codegen.algebra.euler import euler
 from conslaw.codegen.algebra.form import Form
 from conslaw.codegen.algebra.frame import Frame
+from conslaw.codegen.algebra.guarded import guarded
 from conslaw.codegen.algebra.order import accuracy, limit_of
 from conslaw.codegen.model import notation, reading
 from conslaw.codegen.model.integrators import Keeping, default_method, keeping
@@ -78,7 +79,7 @@ class LawProof:
         )
         if not limit or not theirs:
             return bool(theirs)
-        return any(map(frame.varies, sp.cancel(limit.as_expr() / theirs.as_expr()).free_symbols))
+        return any(map(frame.varies, guarded(sp.cancel, limit.as_expr() / theirs.as_expr()).free_symbols))
 
     @cached_property
     def _keeping(self) -> Keeping:

@@ -120,7 +120,9 @@ INLINE void NAMED(forward)(const int parts, const int plain, const ptrdiff_t low
     const double scale = f->scale;
     const REAL *l = f->l;
     REAL *x = f->x;
-    number latest[PACKS][2] = {0};
+    number latest[PACKS][2];
+    UNROLLED for (int p = 0; p < PACKS; p++)
+        latest[p][0] = fetch(parts, x + PER_PACK * p, -1), latest[p][1] = fetch(parts, x + PER_PACK * p, -1 - (lower > 1));
     for (ptrdiff_t at = 0; at < LANES * nodes; at += LANES)
         for (ptrdiff_t r = 0; r < fields; r++, l += (lower + 1) * element, x += element)
             UNROLLED for (int p = 0; p < PACKS; p++) {

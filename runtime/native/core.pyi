@@ -58,6 +58,7 @@ class Stepper:
     residual: Array
     unknowns: Array
     scales: Array
+    influence: Array
     invariants: Array
     history: History
     steps: int

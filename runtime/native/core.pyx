@@ -3,7 +3,7 @@
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.float cimport DBL_EPSILON
-from libc.math cimport fabs, frexp, isnan, ldexp
+from libc.math cimport NAN, fabs, frexp, isnan, ldexp, sqrt
 from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
@@ -106,6 +106,7 @@ include "equations.pxi"
 include "fused.pxi"
 include "band.pxi"
 include "probe.pxi"
+include "seams.pxi"
 include "newton.pxi"
 include "history.pxi"
 include "tally.pxi"

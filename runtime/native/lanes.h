@@ -25,7 +25,7 @@ typedef struct {
     const ptrdiff_t *moving; /* [field][column]: all bits set, or none if every node shares one value */
     void *l;                 /* [row][lower + 1]: the entries left of the diagonal, then 1 / pivot */
     void *u;                 /* [row][upper]: those right of it, over the pivot. `lower` rows of zeros precede. */
-    void *x;                 /* [row]: the solution. `lower` rows of zeros precede; `upper` must follow. */
+    void *x;                 /* [row]: the solution, between `lower` and `upper` rows of values beyond the ends */
 } Factors;
 
 #define NAMED(name) name##_double

@@ -32,27 +32,30 @@ cpdef Verdict judge(double size, double last, double least_rate, double floor) n
         return CONTRACTING
     cdef double rate = max(size / last, least_rate)
     if rate < SLOWEST_RATE:
-        return CONVERGED if size * rate / (1 - rate) <= TOLERANCE else CONTRACTING
+        # The last correction may have been another field's, so trust no rate better than Newton's quadratic one.
+        return CONVERGED if size * max(rate / (1 - rate), sqrt(size)) <= TOLERANCE else CONTRACTING
     return CONVERGED if size <= floor else STALLED
 
 
 cdef class LaneNewton(Owner):
     """Each lane is solved with rows of its neighbours on both sides, in place of periodic corners.
 
-    The residual is exact, so the iteration removes the error that this makes.
+    The residual is exact, so the iteration removes the error that this makes. Or the lanes are joined by seams.
     """
 
     cdef Equations equations
     cdef Ghosts ghosts
     cdef void* bands[MOST_BANDS]
+    cdef void* seams[MOST_BANDS]
     cdef double** entries  # where the Jacobian kernel writes a block of rows
     cdef Py_ssize_t band_count, least_shift, most_shift, spread, iterations, factorizations
     cdef double unit, floor, least_weight
     cdef const double* scales
+    cdef const double* influence  # see noise.py
     cdef double* weights  # by kept field
     cdef bint has_noise  # some field has been seen to be no larger than the round-off of another
 
-    def __init__(self, Equations equations, Ghosts ghosts, tableau, plan, Py_ssize_t capacity):
+    def __init__(self, Equations equations, Ghosts ghosts, layout, tableau, plan, Py_ssize_t capacity):
         cdef Py_ssize_t count = equations.entry_count, stride = LANES * (equations.block | 1), k
         cdef Band band
         self.equations, self.ghosts, self.unit, self.spread = equations, ghosts, plan.unit, plan.spread
@@ -69,15 +72,18 @@ cdef class LaneNewton(Owner):
             band.read_from(self.entries + band.first_stage * count, varies, self.least_shift, equations.block)
             self.owned.append(band)
             self.bands[self.band_count] = <void*>band
+            if plan.is_joined:
+                self.owned.append(Seams(band, layout))
+                self.seams[self.band_count] = <void*>self.owned[-1]
             self.band_count += 1
 
-    cdef void weigh(self, const Window* window, Py_ssize_t first, Py_ssize_t end, bint alike) noexcept nogil:
+    cdef void weigh(self, const Window* window, Py_ssize_t first, Py_ssize_t end, bint is_noisy) noexcept nogil:
         """Measure corrections against the state, and against the step's change over the given rows.
 
-        `alike` measures every field against the largest.
+        If it `is_noisy`, a field is as large as what reaches it from the others.
         """
         cdef Py_ssize_t count = self.equations.kept_count, k
-        cdef double largest = 0, change
+        cdef double largest = 0, change, least
         for k in range(count):
             self.weights[k] = self.scales[self.equations.kept[k]]
         for k in range(self.equations.stages * count if end > first else 0):
@@ -89,8 +95,16 @@ cdef class LaneNewton(Owner):
             largest = max(largest, self.scales[k], self.weights[k % count])
         largest = max(largest, TINY * self.unit) if largest > 0 else UNKNOWN_SCALE
         for k in range(count):
-            self.weights[k] = self.unit / (largest if alike else max(self.weights[k], WIDEST_RANGE * largest))
+            least = min(self.reaching(self.equations.kept[k]), largest) if is_noisy else 0
+            self.weights[k] = self.unit / max(self.weights[k], least, WIDEST_RANGE * largest)
         self.least_weight = HEADROOM * self.unit / largest
+
+    cdef double reaching(self, Py_ssize_t field) noexcept nogil:
+        cdef Py_ssize_t fields = self.equations.fields, other
+        cdef double most = 0
+        for other in range(fields):
+            most = max(most, (other != field) * self.influence[field * fields + other] * self.scales[other])
+        return most
 
     cdef void factor_and_sweep(self, const Window* window, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
         """A block of rows at a time, so that the matrix never leaves the first-level cache."""
@@ -129,8 +143,11 @@ cdef class LaneNewton(Owner):
         for k in range(self.band_count):
             if not factors:
                 sweep_forward(&(<Band>self.bands[k]).factors, (<Band>self.bands[k]).sides, end - begin)
-            (<Band>self.bands[k]).backward(overlap + rows, end - begin, self.weights if is_tile else NULL)
-            part = (<Band>self.bands[k]).backward(overlap, overlap + rows, self.weights)
+            if self.seams[k]:
+                part = (<Seams>self.seams[k]).correct(factors, self.weights)
+            else:
+                (<Band>self.bands[k]).backward(overlap + rows, end - begin, self.weights if is_tile else NULL)
+                part = (<Band>self.bands[k]).backward(overlap, overlap + rows, self.weights)
             size = size if isnan(size) or part <= size else part
             if is_tile:
                 (<Band>self.bands[k]).backward(0, overlap, self.weights)
@@ -144,7 +161,7 @@ cdef class LaneNewton(Owner):
         """Iterate on `rows` rows. A tile iterates its overlap too; the whole grid copies it from the own rows."""
         cdef Py_ssize_t iteration, k, stalls = 0
         cdef double size, last = 0
-        cdef bint is_rescaled = False, is_alike = False
+        cdef bint is_rescaled = False, is_noisy = False
         cdef Verdict verdict
         self.iterations = self.factorizations = 0
         self.weigh(window, 0, 0, False)
@@ -155,20 +172,20 @@ cdef class LaneNewton(Owner):
                     window.unknowns + self.equations.kept_array(k) * window.stride, first if refactors else self.equations.halo
                 )
             if iteration < MOST_RESCALINGS and size > (1e-3 if is_rescaled else 1):  # a field may start from zero
-                self.weigh(window, first, first + rows, is_alike)
+                self.weigh(window, first, first + rows, is_noisy)
                 is_rescaled, last = True, 0
                 continue
             verdict = judge(size, last, least_rate, self.floor)
             stalls += verdict == STALLED
             if verdict == CONVERGED:
-                self.has_noise |= is_alike
+                self.has_noise |= is_noisy
                 self.equations.recover(window, first, rows)
                 return True
             last = size
             if verdict == BROKEN or stalls > (MOST_STALLS if refactors else 0):
                 # Only full Newton may conclude that it is round-off from another field that stalls it.
-                if verdict == BROKEN or is_alike or self.equations.fields == 1 or not (refactors or self.has_noise):
+                if verdict == BROKEN or is_noisy or self.equations.fields == 1 or not (refactors or self.has_noise):
                     return False
                 self.weigh(window, first, first + rows, True)
-                is_alike, last, stalls = True, 0, 0
+                is_noisy, last, stalls = True, 0, 0
         return False

@@ -38,7 +38,7 @@ cdef class Stepper(Owner):
     cdef double* totals
     cdef list state_arrays
     cdef readonly History history
-    cdef readonly object coordinates, unknowns, residual, scales, invariants
+    cdef readonly object coordinates, unknowns, residual, scales, influence, invariants
     cdef public Py_ssize_t steps, iterations, factorizations, wait, patience
     cdef public int tier
     cdef readonly Py_ssize_t reached[4]  # how many steps ended on each tier
@@ -65,6 +65,7 @@ cdef class Stepper(Owner):
             self.window.is_free = known.is_free
         self.scales = np.zeros(fields)
         self.scale_values = <double*>address(self.scales)
+        self.influence = np.zeros((fields, fields)) if plan is None else plan.influence.copy()
         self.invariants = np.zeros((3, invariant_count + 1))  # now, at the start, and the largest change
         self.totals = <double*>address(self.invariants)
 
@@ -79,16 +80,16 @@ cdef class Stepper(Owner):
         self.tier = self.best_tier = DIRECT
         self.floor = LOWEST_FLOOR
         if plan is not None:
-            self.use_lanes(plan, tableau, workers, keeps_unknowns)
+            self.use_lanes(plan, layout, tableau, workers, keeps_unknowns)
 
-    cdef use_lanes(self, plan, tableau, list workers, bint keeps_unknowns):
+    cdef use_lanes(self, plan, layout, tableau, list workers, bint keeps_unknowns):
         cdef Worker worker
         self.overlap, self.least_rate, self.floor = plan.overlap, plan.least_rate, max(self.floor, plan.floor)
         self.tier = self.best_tier = TILED if plan.tiles > 1 else FROZEN
         for k, worker in enumerate(workers):
             rows = (self.rows // plan.tiles + 1 if k else self.rows) + 2 * max(self.overlap, plan.margin)
-            worker.newton = LaneNewton(worker.equations, self.ghosts, tableau, plan, rows)
-            worker.newton.scales = self.scale_values
+            worker.newton = LaneNewton(worker.equations, self.ghosts, layout, tableau, plan, rows)
+            worker.newton.scales, worker.newton.influence = self.scale_values, <double*>address(self.influence)
         self.newton = (<Worker>self.workers[0]).newton
         if plan.tiles > 1:
             self.tiles = Tiles(workers, self.history, self.known, self.ghosts, plan)

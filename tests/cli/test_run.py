@@ -28,7 +28,7 @@ def test_it_runs_keeps_and_draws_a_shipped_problem(conslaw):
 
 
 def test_options_override_the_problem(conslaw):
-    data = conslaw(f"{SOLITON} --grid x=481 --span 0 -5 --dt 0.25 --method gl4 --snapshots 3 --check-local --json")
+    data = conslaw(f"{SOLITON} --grid x=481 --span 0 -5e0 --dt 0.25 --method gl4 --snapshots 3 --check-local --json")
     assert (data["shape"], data["t_span"], data["method"], data["snapshots"]) == ([481], [0, -5], "gl4", 3)
     assert data["errors"]["u"] < 3e-3
     assert data["drift"]["momentum"] < 1e-14 > data["local_residual"]["momentum"] / 10
@@ -67,6 +67,7 @@ def test_a_failed_run_keeps_its_states(conslaw):
         (f"{SOLITON} --params lamb=1", "Did you mean 'lam'"),
         (f"{SOLITON} --params lam", "NAME=VALUE"),
         (f"{SOLITON} --params lam=1,5", "must be a number"),
+        (f"{SOLITON} --params lam=1 lam=2", "gives lam two values"),
         (f"{SOLITON} --params lam=nan", "finite"),
         (f"{SOLITON} --dt 0", "must be positive"),
         (f"{SOLITON} --dt nan", "finite"),

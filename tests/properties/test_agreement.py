@@ -1,4 +1,4 @@
-"""The lanes, the threaded tiles and the pivoted fallback agree on random schemes, grids and steps."""
+"""The lanes, overlapping or joined, the tiles and the pivoted fallback agree on random schemes, grids and steps."""
 
 import random
 from dataclasses import replace
@@ -22,7 +22,9 @@ SIZES = {
 
 
 def in_tiles(made):
-    return made and replace(made, tiles=3, margin=2 * max(choice.distance for choice in made.choices))
+    if not made or made.is_joined:
+        return made
+    return replace(made, tiles=3, margin=2 * max(choice.distance for choice in made.choices))
 
 
 @pytest.mark.filterwarnings("ignore::conslaw.ConslawWarning")
@@ -53,3 +55,7 @@ def test_every_solver_finds_the_same_run(seed, size, monkeypatch):
         (alone, _), (threaded, _) = run(in_tiles), run(in_tiles, threads=3)
         assert np.array_equal(alone, threaded)
         assert abs(threaded - fallback).max() < 1e-13
+    monkeypatch.setattr(plan, "_longest_worthwhile", lambda *_: 0)
+    joined, left_over = run(lambda made: made)
+    assert left_over == 0 or is_bounded
+    assert abs(joined - fallback).max() < 1e-13

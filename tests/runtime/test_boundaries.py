@@ -83,3 +83,16 @@ def test_an_error_in_the_data_passes_through_unchanged():
 def test_bad_data_are_refused_with_the_cause(boundary, cause):
     with pytest.raises(InputError, match=cause):
         solve(boundary)
+
+
+def test_data_that_turn_bad_leave_the_run_so_far():
+    boundary = {"u": lambda x, t: np.sqrt(0.55 - t) / 1000}
+    with pytest.raises(conslaw.InputError, match="not finite") as caught:
+        conslaw.load("kdv/mc2").solve({"u": 0}, Grid(x=Dirichlet(0, 9, 31)), (0, 1), 0.1, boundary=boundary)
+    assert caught.value.solution.t.tolist() == [0, 0.5]
+
+
+def test_a_boundary_function_may_raise_stop_iteration():
+    boundary = {"u": lambda x, t: next(iter(()))}
+    with pytest.raises(StopIteration):
+        conslaw.load("kdv/mc2").solve({"u": 0}, Grid(x=Dirichlet(0, 9, 31)), (0, 1), 0.1, boundary=boundary)

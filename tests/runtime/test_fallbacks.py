@@ -9,7 +9,7 @@ import conslaw
 from conslaw import PDE, ConvergenceError, Scheme
 from conslaw.runtime import direct, plan, trajectory
 
-from support.equations import U, boussinesq_data, kdv, line, m, t, u, x, zk
+from support.equations import U, boussinesq_data, kdv, kdv_soliton, line, m, t, u, x, zk
 
 LINKS = ("tiles", "frozen", "refactoring", "blocks", "coupled")
 
@@ -76,13 +76,32 @@ def test_steep_data_defeat_one_jacobian_for_all_stages(solve):
 
 
 @pytest.mark.parametrize("nodes", [240, 241])
-def test_a_tiny_step_on_an_even_stencil_needs_pivoting(nodes, solve):
+def test_a_tiny_step_on_an_even_stencil(nodes, solve):
     """The mass operator vanishes on the shortest wave, so a response dies away too slowly for lanes to overlap."""
     scheme, grid = conslaw.load("boussinesq/mc2"), line(nodes, -60, 60)
-    solution, links = solve(scheme, boussinesq_data(grid), grid, (0, 1e-4), 1e-5)
+    solution, _ = assert_same_as_pivoting(solve, scheme, boussinesq_data(grid), grid, (0, 1e-4), 1e-5)
     one_step, _ = solve(scheme, boussinesq_data(grid), grid, (0, 1e-4), 1e-4)
-    assert links["blocks"] == 10
     assert abs(solution["u"] - one_step["u"]).max() < 1e-13
+
+
+@pytest.mark.parametrize("method", ["midpoint", "gl4", "gl6"])
+@pytest.mark.parametrize(("nodes", "dt"), [(500, 0.1), (1001, 0.05), (4000, -0.02)])
+def test_a_stiff_centred_scheme_stays_in_the_lanes(nodes, dt, method, solve):
+    """Its response takes far more than the grid to die away, and one Jacobian still serves if they are joined."""
+    arguments = {"u": kdv_soliton}, line(nodes), (0, 10 * dt), abs(dt)
+    solution, links = assert_same_as_pivoting(solve, zk.compile(), *arguments, method=method, tolerance=1e-11)
+    assert links["frozen"] == 10
+    assert solution.drift["momentum"] < 1e-14 * solution.invariants["momentum"][0]
+
+
+def test_joined_lanes_leave_a_singular_matrix_to_the_direct_solver(solve):
+    """The equation fixes u only up to a constant, so u must keep its mean."""
+    pde = PDE(u.diff(t, x) + (u.diff(x) ** 2 / 2 + u.diff(x, 3)).diff(x), time=t)
+    slope = m.D(U[0])
+    scheme = Scheme(pde, slope.diff(t) + m.Dc(slope**2 / 2 + m.S(m.D(slope, 2), -1))).compile()
+    solution, links = solve(scheme, {"u": lambda x: 1 + np.exp(-x * x)}, line(101), (0, 1), 0.1)
+    assert links["blocks"] == 10
+    assert solution["u"][-1].mean() == pytest.approx(solution["u"][0].mean(), abs=1e-14)
 
 
 @pytest.mark.parametrize("name", ["mc2", "ec2", "mc4"])

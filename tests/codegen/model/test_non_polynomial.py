@@ -189,3 +189,13 @@ def test_a_potential_that_a_constraint_fixes_up_to_a_constant():
     solution = scheme.solve({"u": np.sin, "v": 7}, line(200, 0, 2 * np.pi), (0, 1), 0.01)
     assert abs(solution["v"][-1] - 7 + np.sin(solution.grid.coords["x"] + 1)).max() < 1e-3
     assert solution.drift["square"] < 1e-13
+
+
+@pytest.mark.parametrize("base", [sp.E, 2])
+def test_a_gaussian_coefficient_far_from_the_origin(base):
+    """Expanded, it would be a polynomial of degree 2500 in the base."""
+    speed = 1 + base ** -((x - 50) ** 2)
+    pde = PDE(u.diff(t) + speed * u.diff(x), time=t, laws={"mass": 1 / speed})
+    scheme = Scheme(pde, U[0].diff(t) + speed * m.Dc(U[0]), laws={"mass": 1 / speed})
+    solution = scheme.compile().solve({"u": lambda x: np.exp(-((x - 48) ** 2))}, line(200, 40, 60), (0, 2), 0.1)
+    assert solution.drift["mass"] < 1e-14

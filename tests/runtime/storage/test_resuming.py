@@ -44,6 +44,7 @@ RUNS = {
     "three stages": periodic("ec4"),
     "local laws": periodic("mc4", check_local=True),
     "tiles": periodic("mc2", 40_001),
+    "joined lanes": periodic("mc2", dt=1e-4),
     "falling back": periodic("mc2", 240, 8),
     "dirichlet": bounded,
     "three levels": lambda **more: boussinesq.soliton.solve(conslaw.load("boussinesq/ps"), t_eval=[0, 3.1, 25], **more),
