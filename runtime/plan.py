@@ -9,8 +9,9 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +57,7 @@ class Plan:
     tiles: int
     margin: int  # of a tile, where it must reach round-off
     floor: float  # the relative size of a correction that round-off alone can cause
-    influence: Array  # of the fields' round-off on each other
+    influence: Callable[[], Array]  # of the fields' round-off on each other; few runs need it
 
     @property
     def is_joined(self) -> bool:
@@ -102,10 +103,7 @@ def plan_lanes(
         candidates = alignments(entries, system.fields, tuple(k for (k,) in shifts) if shifts else None)
         found = [_choose(candidates, b, system.matrix[b.first : b.first + b.parts], rows) for b in tableau.blocks]
         if len(choices := tuple(filter(None, found))) == len(found):
-            reaching = np.zeros((1, 1))
-            if len(state) > 1:
-                couplings = noise.couplings(manifest.entries, len(state), tableau, *largest)
-                reaching = noise.influence(couplings, couplings)
+            reaching = partial(_influence, setting, tableau, largest)
             return _plan(system, choices, tableau, rows, _floor(setting, tableau, *largest), reaching)
     return None
 
@@ -137,7 +135,12 @@ def _systems(
 
 
 def _plan(
-    system: _System, choices: tuple[Choice, ...], tableau: Tableau, rows: int, floor: float, influence: Array
+    system: _System,
+    choices: tuple[Choice, ...],
+    tableau: Tableau,
+    rows: int,
+    floor: float,
+    influence: Callable[[], Array],
 ) -> Plan:
     distance, overlap, tiles, missed = max(choice.distance for choice in choices), 0, 1, _DECAY
     if all(choice.distance for choice in choices):
@@ -169,6 +172,11 @@ def _tiles(system: _System, choices: tuple[Choice, ...], tableau: Tableau, rows:
     )
     tiles = max(rows // tile_rows, 1)
     return tiles - tiles % (1 << max(min(tiles.bit_length() - 2, 4), tiles > 1))  # so that threads get equal shares
+
+
+def _influence(setting: Setting, tableau: Tableau, largest: list[list[float]]) -> Array:
+    couplings = noise.couplings(setting.manifest.entries, len(setting.manifest.fields), tableau, *largest)
+    return noise.influence(couplings, couplings)
 
 
 def _floor(setting: Setting, tableau: Tableau, stiffness: list[float], mass: list[float]) -> float:

@@ -37,6 +37,7 @@ cdef class Stepper(Owner):
     cdef double* scale_values
     cdef double* totals
     cdef list state_arrays
+    cdef object plan
     cdef readonly History history
     cdef readonly object coordinates, unknowns, residual, scales, influence, invariants
     cdef public Py_ssize_t steps, iterations, factorizations, wait, patience
@@ -65,7 +66,7 @@ cdef class Stepper(Owner):
             self.window.is_free = known.is_free
         self.scales = np.zeros(fields)
         self.scale_values = <double*>address(self.scales)
-        self.influence = np.zeros((fields, fields)) if plan is None else plan.influence.copy()
+        self.influence = np.zeros((fields, fields))
         self.invariants = np.zeros((3, invariant_count + 1))  # now, at the start, and the largest change
         self.totals = <double*>address(self.invariants)
 
@@ -84,6 +85,7 @@ cdef class Stepper(Owner):
 
     cdef use_lanes(self, plan, layout, tableau, list workers, bint keeps_unknowns):
         cdef Worker worker
+        self.plan = plan
         self.overlap, self.least_rate, self.floor = plan.overlap, plan.least_rate, max(self.floor, plan.floor)
         self.tier = self.best_tier = TILED if plan.tiles > 1 else FROZEN
         for k, worker in enumerate(workers):
@@ -119,7 +121,7 @@ cdef class Stepper(Owner):
 
     def advance(self, Py_ssize_t steps):
         """Take that many steps. False if one is left for the caller to solve and `accept`."""
-        cdef int tier = TILED
+        cdef int tier = TILED, last = DIRECT if self.plan is None or self.newton.influence[0] else REFACTORING
         cdef uint64_t mode
         with nogil:
             mode = flush_subnormals()
@@ -127,8 +129,10 @@ cdef class Stepper(Owner):
             while steps > 0:
                 self.set_clocks()
                 tier = self.tier
-                while tier != DIRECT and not self.attempt(tier):
+                while tier < last and not self.attempt(tier):
                     tier += 1
+                if tier == last == REFACTORING:
+                    break
                 self.learn(tier)
                 self.reached[tier] += 1
                 if tier == DIRECT:
@@ -137,6 +141,10 @@ cdef class Stepper(Owner):
                 steps -= 1
             team_stop(&self.team)
             restore_subnormals(mode)
+        if tier == last == REFACTORING:  # the first tier that needs the influence
+            self.influence[...] = self.plan.influence()
+            self.influence[0, 0] = 1  # which marks it as known
+            return self.advance(steps)
         return steps == 0
 
     def guess(self, bint extrapolate):
