@@ -36,16 +36,17 @@ def run_of(name: str, nodes: int, steps: int = STEPS, threads: int = 1, **option
     return partial(solve, initial, grid, (0, steps * STEP), STEP, threads=threads, **options)
 
 
-def users_scheme() -> Callable[[], Any]:
-    """Zabusky and Kruskal's scheme for KdV, on solitons of the same width as the others."""
+def users_scheme(refinement: int = 1) -> Callable[[], Any]:
+    """Zabusky and Kruskal's scheme for KdV, on solitons of the same width as the others or on a finer grid."""
     x, t = sp.symbols("x t")
     u = sp.Function("u")(x, t)
     kdv = conslaw.PDE(u.diff(t) + u * u.diff(x) + u.diff(x, 3), time=t, laws={"mass": 1, "momentum": u})
     (U,), (m,) = kdv.grid_functions(), kdv.axes()
     equation = U[0].diff(t) + (U[-1] + U[0] + U[1]) / 3 * m.Dc(U[0]) + m.Dc(m.D(U[-1], 2))
     scheme = conslaw.Scheme(kdv, equation, laws={"mass": 1, "momentum": U[0]}).compile()
-    grid, initial = soliton_train(NODES)
-    return partial(scheme.solve, {"u": -2 * initial["u"]}, grid, (0, STEPS * STEP), STEP, threads=1)
+    step = STEP / refinement
+    grid, initial = soliton_train(NODES, step)
+    return partial(scheme.solve, {"u": -2 * initial["u"]}, grid, (0, STEPS * step), step, threads=1)
 
 
 def measure_memory(targets: Targets) -> None:
@@ -61,10 +62,11 @@ def measure_memory(targets: Targets) -> None:
 def measure_schemes(targets: Targets) -> None:
     runs = [run_of(name, NODES) for name in ("mc2", "ec2", "mc4", "ec4")]
     runs += [users_scheme(), run_of("mc2", NODES, boundary={"u": 0, "v": 0}), run_of("mc2", NODES, method="gl4")]
-    mc2, ec2, mc4, ec4, own, bounded, unfused = best_times(runs, 2, turns=10)
+    mc2, ec2, mc4, ec4, own, bounded, unfused, stiff = best_times([*runs, users_scheme(10)], 2, turns=10)
     targets.at_most("ec2 ÷ mc2", ec2 / mc2, 2)
     targets.at_most("ec4 ÷ mc4", ec4 / mc4, 2)
     targets.at_most("a user's five-point scheme ÷ mc2", own / mc2, 3)
+    targets.show("  the same at dx = dt = 0.05, where it is stiff", stiff / mc2)
     targets.show("mc2 with Dirichlet ends ÷ periodic", bounded / mc2)
     targets.show("mc2 with gl4, which is not fused ÷ mc4", unfused / mc4)
 

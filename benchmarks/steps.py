@@ -27,9 +27,9 @@ STEPS = {241: 1000, 4_001: 400, 100_001: 200}  # by the number of nodes
 AGREEMENT = 1e-11
 
 
-def soliton_train(nodes: int) -> tuple[conslaw.Grid, dict[str, np.ndarray]]:
-    grid = conslaw.Grid(x=conslaw.Periodic(0, nodes * STEP, nodes))
-    spacing = nodes * STEP / round(nodes / 241)
+def soliton_train(nodes: int, dx: float = STEP) -> tuple[conslaw.Grid, dict[str, np.ndarray]]:
+    grid = conslaw.Grid(x=conslaw.Periodic(0, nodes * dx, nodes))
+    spacing = nodes * dx / round(nodes * dx / (241 * STEP))
     u = -0.5 / np.cosh((grid.coords["x"] % spacing - spacing / 2) / 12**0.5) ** 2
     return grid, {"u": u, "v": -((2 / 3) ** 0.5) * u}
 
