@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from conslaw.runtime.errors import InputError
 from conslaw.runtime.grid import Grid
 from conslaw.runtime.inputs import check_arguments, formula_hint, named_parameters
-from conslaw.runtime.loader import as_compiled
 from conslaw.runtime.schedule import schedule
 from conslaw.runtime.solution import Solution
 
@@ -39,6 +38,8 @@ class Problem:
 
     def solve(self, scheme: CompiledScheme | Scheme | str, **options: Any) -> Solution:
         """Run a scheme on this problem. The options are those of `CompiledScheme.solve`, and override it."""
+        from conslaw.runtime.loader import as_compiled  # the build reads specs before the compiled runtime exists
+
         ready = as_compiled(scheme)
         return ready.solve(**self._arguments(ready, options))
 
