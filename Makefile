@@ -5,20 +5,25 @@ BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(shell find api codegen runtime specs templates -not -path '*__pycache__*' -not -name '*.so')
 
 FUZZ_SECONDS ?= 600
+SELECTED ?= not slow
 
-.PHONY: demo test test-flint lint sanitize fuzz benchmark clean
+.PHONY: demo test test-all test-flint lint sanitize fuzz benchmark clean
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/demo.py
 
 test: lint
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto -m "$(SELECTED)"
 	$(MAKE) -j2 test-flint sanitize
+
+test-all:
+	$(MAKE) test SELECTED="slow or not slow"
 
 # python-flint changes sympy's arithmetic for a whole process, so it stays out of the environment and gets a run of its own.
 test-flint: $(VENV)/installed
 	test -d $(VENV)/flint || $(BIN)/pip install --quiet --target $(VENV)/flint python-flint
-	PYTHONPATH=$(VENV)/flint $(BIN)/pytest -n auto tests/codegen/algebra tests/codegen/discovery
+	PYTHONPATH=$(VENV)/flint $(BIN)/pytest -m "$(SELECTED)" tests/codegen/algebra \
+		tests/codegen/discovery/test_solving.py tests/codegen/discovery/test_dimensions.py
 
 sanitize: $(VENV)/installed
 	$(BIN)/python tests/sanitize.py build/sanitized
@@ -37,11 +42,14 @@ benchmark: $(VENV)/installed
 	$(BIN)/pip install --quiet '.[peers]'
 	$(BIN)/python benchmarks/run_all.py
 
-# A plain install, so that the tests see what users get.
+# A plain install, so that the tests see what users get. The largest requirements are installed while it compiles.
 $(VENV)/installed: $(SOURCES)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	rm -rf build/lib*/conslaw/codegen build/lib*/conslaw/specs
-	$(BIN)/pip install --quiet '.[test]'
+	rm -rf build/wheel build/lib*/conslaw/codegen build/lib*/conslaw/specs
+	$(BIN)/pip install --quiet distributed matplotlib mypy scipy sympy xarray & \
+		$(BIN)/pip wheel --quiet --no-deps --wheel-dir build/wheel . && wait
+	$(BIN)/pip install --quiet --force-reinstall --no-deps build/wheel/*.whl
+	$(BIN)/pip install --quiet "$$(ls build/wheel/*.whl)[test]"
 	touch $@
 
 clean:

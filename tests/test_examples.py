@@ -31,7 +31,6 @@ def test_the_demo_prints_the_table_and_draws(tmp_path):
     assert (tmp_path / "output" / "soliton.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.slow
 def test_the_paper_is_reproduced(tmp_path):
     output = run(ROOT / "examples" / "paper.py", tmp_path, folder=tmp_path)
     assert re.search(r"MC1\(0\).*3.40e-04.*3.40e-04", output)

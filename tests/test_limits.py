@@ -62,7 +62,7 @@ def test_each_is_refused_under_a_memory_cap(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(("reach", "degree"), [(32, 2), (1, 30)])
+@pytest.mark.parametrize(("reach", "degree"), [pytest.param(32, 2, marks=pytest.mark.slow), (1, 30)])
 def test_schemes_near_the_limits_run(reach, degree):
     pde = PDE(u.diff(t) + (u + u**degree).diff(x), time=t)
     flux = U[0] + U[0] ** degree

@@ -19,7 +19,11 @@ def five_points():
     return discover(kdv, ["mass", "momentum"], 5, 2)
 
 
-@pytest.mark.parametrize("number", range(7))
+def members(count):
+    return [pytest.param(number, marks=[pytest.mark.slow] * (number > 2)) for number in range(count)]
+
+
+@pytest.mark.parametrize("number", members(7))
 def test_every_default_member_converges_on_even_grids(five_points, number):
     errors = []
     for nodes in (200, 400):
@@ -29,7 +33,7 @@ def test_every_default_member_converges_on_even_grids(five_points, number):
     assert errors[0] / errors[1] == pytest.approx(4, rel=0.1)
 
 
-@pytest.mark.parametrize("number", range(6))
+@pytest.mark.parametrize("number", members(6))
 def test_every_default_boussinesq_member_is_stable(number):
     compiled = discover(spec.boussinesq, ["momentum"], 4, 2)[number].compile()
     assert compiled.name == f"boussinesq[{number}]"

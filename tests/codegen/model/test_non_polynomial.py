@@ -33,7 +33,9 @@ FORCES = {
 }
 
 
-@pytest.mark.parametrize("name", FORCES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "curvature")) for name in FORCES]
+)
 def test_energy_is_proved_and_kept_to_round_off(name):
     scheme = waves(FORCES[name])
     certificate = scheme.verify()

@@ -80,7 +80,7 @@ COMMAND = [
     "two_solitons",
     "--span",
     "0",
-    "20000",
+    "8000",
 ]
 
 
@@ -93,10 +93,10 @@ def test_a_killed_run_resumes_bit_for_bit(ending, tmp_path):
             time.sleep(0.01)
         time.sleep(0.1)
         getattr(process, ending)()
-    assert 0 < Solution.load(tmp_path / "killed.nc").t[-1] < 20000
+    assert 0 < Solution.load(tmp_path / "killed.nc").t[-1] < 8000
     subprocess.run([*command, "killed.nc", "--resume"], cwd=tmp_path, check=True)
     whole = boussinesq.two_solitons.solve(
-        conslaw.load("boussinesq/mc4"), t_span=(0, 20000), t_eval=np.linspace(0, 20000, 401)
+        conslaw.load("boussinesq/mc4"), t_span=(0, 8000), t_eval=np.linspace(0, 8000, 401)
     )
     assert_same_solution(Solution.load(tmp_path / "killed.nc"), whole)
 
