@@ -182,8 +182,9 @@ class DirectNewton:
                     break
                 self._set(start - correction / 2**halvings)
                 residual = self._residual()
-        left = excess(residual) or abs(residual).max()
-        if excess(residual) <= HIGHEST_FLOOR * first:  # the equations hold, yet the unknowns keep moving
+        unsolved = excess(residual)
+        left = unsolved or abs(residual).max()
+        if unsolved <= HIGHEST_FLOOR * first:  # the equations hold, yet the unknowns keep moving
             raise StepFailed(f"Newton's matrix is singular or nearly so, with a residual of {left:.1e}")
         raise StepFailed(f"Newton's method stopped at a residual of {left:.1e}")
 

@@ -91,7 +91,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if not isinstance(error, ConslawError | MemoryError):
             if not (place := targets.place_in_spec(error)):
                 raise
-            error = InputError(f"{place}: {type(error).__name__}: {error}")
+            error = targets.as_bad_input(error, place)
         report = commands.Report(_described(error), "", 2 if isinstance(error, InputError) else 1)
         print(f"conslaw: {report.data['message']}", file=sys.stderr)
     except KeyboardInterrupt:

@@ -88,6 +88,10 @@ def place_in_spec(error: BaseException) -> str | None:
     return places[-1] if places else None
 
 
+def as_bad_input(error: BaseException, place: str) -> InputError:
+    return InputError(f"{place}: {type(error).__name__}: {error}")
+
+
 def _run(path: Path) -> dict[str, Any]:
     if not path.is_file():
         raise InputError(f"There is no spec file {path}.")
@@ -98,6 +102,6 @@ def _run(path: Path) -> dict[str, Any]:
         place = place_in_spec(error) or str(path)
         if isinstance(error, ConslawError):
             raise type(error)(f"{place}: {error}") from None
-        raise InputError(f"{place}: {type(error).__name__}: {error}") from None
+        raise as_bad_input(error, place) from None
     finally:
         sys.path.remove(str(path.parent.absolute()))
