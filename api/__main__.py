@@ -1,5 +1,3 @@
-import sys
+from conslaw.cli.main import launch
 
-from conslaw.cli.main import main
-
-sys.exit(main())
+launch()

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from conslaw.runtime import limits
 from conslaw.runtime.layout import Indices
+from conslaw.runtime.superlu import SparseFactors
 
 Values = NDArray[Any]
 _SMALLEST_DISSECTED = 24
@@ -93,16 +94,17 @@ class SparseSolver:
 
     def factor(self, values: Values) -> Factors | None:
         from scipy.sparse import csc_matrix
-        from scipy.sparse.linalg import splu
 
         size = len(self._places)
         try:
-            lu = splu(csc_matrix((values[self._order], self._indices, self._starts), (size, size)), **self._options)
+            lu = SparseFactors(
+                csc_matrix((values[self._order], self._indices, self._starts), (size, size)), self._options
+            )
         except RuntimeError as error:
             if "singular" in str(error):
                 return None
             raise MemoryError(f"the sparse factors of {size} unknowns do not fit") from error
-        return Factors(lu.solve, self._places, 10 + lu.nnz / size / 8)
+        return Factors(lu.solve, self._places, 10 + lu.nonzeros / size / 8)
 
 
 def require_room_for_factors(shape: Sequence[int], reach: Sequence[int], per_node: int) -> None:

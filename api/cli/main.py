@@ -15,6 +15,7 @@ from typing import Any, NoReturn
 
 from conslaw._version import __version__
 from conslaw.cli import commands, running, targets
+from conslaw.runtime import superlu
 from conslaw.runtime.errors import ConslawError, InputError
 
 _TARGET = "a shipped name (boussinesq, boussinesq/mc2), a spec file (kdv.py), or one name in it (kdv.py:zk)"
@@ -73,6 +74,15 @@ def parser() -> argparse.ArgumentParser:
     search.add_argument("--family", type=int, default=0, metavar="N", help="the one to write; default: 0, the simplest")
     search.add_argument("--force", action="store_true", help="let --output replace a file")
     return top
+
+
+def launch() -> NoReturn:
+    """As a process of its own, which need not wait for a factorization that Ctrl-C has abandoned."""
+    status = main()
+    if superlu.is_factoring():
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

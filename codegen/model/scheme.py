@@ -138,6 +138,13 @@ class Scheme:
         """The equations, characteristics and constraints in the notation of the operators."""
         return notation.latex(self)
 
+    if not TYPE_CHECKING:  # or mypy would accept any attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name in ("solve", "tune"):
+                raise AttributeError(f"A scheme must be compiled before it runs: use `.compile().{name}(...)`.")
+            return self.__getattribute__(name)
+
     def __str__(self) -> str:
         return notation.text(self)
 

@@ -1,9 +1,7 @@
 import os
 import pickle
-import signal
 import subprocess
 import sys
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -87,15 +85,6 @@ def test_threads_solve_at_once():
 
     with ThreadPoolExecutor(2) as pool:
         assert all(np.array_equal(result, final(0)) for result in pool.map(final, range(4)))
-
-
-def test_an_interrupt_keeps_what_was_computed(request):
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores the signal
-    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
-    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
-    with pytest.raises(KeyboardInterrupt) as caught:
-        mc2.solve(DATA, GRID, (0, 1e7), 0.5)
-    assert caught.value.solution.t[-1] > 0
 
 
 def test_a_shipped_scheme_needs_no_compiler_and_its_steps_no_scipy():

@@ -97,3 +97,10 @@ def test_a_proved_scheme_pickles():
 def test_bad_schemes_are_refused_with_the_cause(equations, cause):
     with pytest.raises(InputError, match=cause):
         Scheme(kdv, equations)
+
+
+def test_running_an_uncompiled_scheme_says_to_compile_it():
+    with pytest.raises(AttributeError, match=r"\.compile\(\)\.solve"):
+        zk.solve({"u": 0}, line(16), (0, 1), 0.1)
+    with pytest.raises(AttributeError, match="no attribute 'varify'"):
+        zk.varify()
