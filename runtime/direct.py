@@ -54,10 +54,16 @@ class DirectNewton:
         self._has_noise = False  # some field is no larger than the round-off of another
         self._change = self._scales = np.zeros(0)  # by field: the last correction, and what it is measured against
         self._floor = 0.0  # where round-off has been seen to stall the iteration
+        self._before_step: tuple[int, dict[str, Any]] = (-1, {})
 
     def memory(self) -> dict[str, Any]:
-        """Factors are remembered by where they were taken."""
-        return {name: getattr(self, name) for name in _REMEMBERED} | (self._factored_at if self._blocks else {})
+        """All that steps here change, as it was after the last whole one. Factors are kept as where they were taken."""
+        step, before = self._before_step
+        if step == self.stepper.steps:
+            return before
+        own = {name: getattr(self, name) for name in _REMEMBERED} | (self._factored_at if self._blocks else {})
+        shared = {"stepper.floor": self.stepper.floor, "stepper.influence": self.stepper.influence.copy()}
+        return {f"direct.{name}": value for name, value in own.items()} | shared
 
     def restore(self, memory: Mapping[str, Array]) -> None:
         for name in _REMEMBERED:
@@ -68,6 +74,7 @@ class DirectNewton:
 
     def solve_step(self) -> None:
         """Leave the step's unknowns in the stepper, or raise `StepFailed`."""
+        self._before_step = self.stepper.steps, self.memory()
         with np.errstate(all="ignore"):
             try:
                 is_solved = self._iterate_on_blocks()

@@ -44,7 +44,8 @@ class Ledger:
         self.residuals = dict.fromkeys(self._laws, 0.0)
         self.balances = dict.fromkeys(self._laws, 0.0)
         self._imbalances: dict[str, Precise] = dict.fromkeys(self._laws, 0)
-        self._pending: list[tuple[float, Array, Array]] = []
+        self._opened: tuple[int, float, Array, Array] | None = None
+        self._pending: dict[int, tuple[float, Array, Array]] = {}
         self._positions = cache(self._positions_of)
         self._columns = {law.name: column for column, law in enumerate(setting.manifest.invariants)}
         self._has_totals = not pointwise and all(law.is_tracked for law in formulas.laws.values())
@@ -85,21 +86,36 @@ class Ledger:
 
     def open(self, stepper: Stepper) -> None:
         """Before a step."""
-        self._opened = stepper.time, stepper.state.take(self._watched, axis=2), stepper.invariants[0].copy()
+        before = stepper.state.take(self._watched, axis=2)
+        self._opened = stepper.steps, stepper.time, before, stepper.invariants[0].copy()
 
     def close(self, stepper: Stepper) -> None:
-        """After it."""
-        time, before, totals = self._opened
+        """Enter the opened step, if it has been taken. Calling this again, as after an interrupt, does no harm."""
+        if not self._opened or self._opened[0] == stepper.steps:
+            return
+        step, time, before, totals = self._opened
         after = (each.take(self._watched, axis=2) for each in (stepper.unknowns, stepper.state[-1:]))
-        self._pending.append((time, np.concatenate([before, *after]), np.array([totals, stepper.invariants[0]])))
+        self._pending[step] = time, np.concatenate([before, *after]), np.array([totals, stepper.invariants[0]])
+        self._opened = None
         if len(self._pending) * len(self._watched) >= _VALUES_PER_BATCH:
             self.settle()
 
     def settle(self) -> None:
+        """Count all the pending steps or, if interrupted, none."""
         if not self._pending:
             return
-        times, arrays, totals = (np.array(each, self._precision) for each in zip(*self._pending, strict=True))
-        arrays, self._pending = arrays.transpose(1, 2, 0, 3), []
+        books = self.residuals, self.balances, self._imbalances, self._last_densities, self._pending
+        before: list[Any] = [each.copy() for each in books]
+        try:
+            self._count_pending()
+            self._pending = {}
+        except BaseException:
+            self.residuals, self.balances, self._imbalances, self._last_densities, self._pending = before
+            raise
+
+    def _count_pending(self) -> None:
+        times, arrays, totals = (np.array(each, self._precision) for each in zip(*self._pending.values(), strict=True))
+        arrays = arrays.transpose(1, 2, 0, 3)
         levels, dt = self.setting.manifest.levels, self.setting.dt
         points = np.einsum("psk,kftn->psftn", self.tableau.slots[:-1].astype(self._precision), arrays[:-1])
         with np.errstate(all="ignore"):

@@ -24,7 +24,7 @@ _SOLVER_LAYOUT = 1  # raise it when the meaning of a dotted name changes
 _MOST_COUNTED = 2**61
 _COUNTERS = ("steps", "iterations", "factorizations")
 _REMEMBERED = {
-    "stepper": ("state", "scales", "influence", "floor", "has_noise", "tier", "wait", "patience"),
+    "stepper": ("state", "scales", "influence", "floor", "has_noise", "tier", "wait", "patience", "awaits_caller"),
     "history": ("values", "weights", "kept", "exponent"),
     "boundary": ("checked_flow",),
 }
@@ -69,7 +69,7 @@ def remembered(trajectory: Trajectory) -> dict[str, Any]:
     if trajectory.ledger:
         memory |= {f"ledger_{key}": value for key, value in trajectory.ledger.memory().items()}
     if trajectory.has_direct:
-        memory |= {f"direct.{key}": value for key, value in trajectory.direct.memory().items()}
+        memory |= trajectory.direct.memory()
     return memory
 
 

@@ -145,7 +145,7 @@ class Run:
 
     def _ended_early(self, status: str) -> Solution:
         """With the last good state added. That comes after the checkpoint, as a resumed run has no use for it."""
-        if self._output and status != "failed" and self._trajectory.is_between_steps:
+        if self._output and status != "failed":
             self._checkpoint(self._output)
         now, count = self._trajectory.time, self._kept.count
         if not count or (now - self._schedule.kept[count - 1]) / self._setting.dt > 1e-6:
@@ -157,6 +157,7 @@ class Run:
         manifest, ledger, method = self._setting.manifest, self._trajectory.ledger, self._setting.method
         local = [law.name for law in manifest.invariants if law.preserved and method not in law.only_globally]
         if ledger:
+            ledger.close(self._trajectory.stepper)  # an interrupt may have come between a step and its entry
             ledger.settle()
         nothing = np.empty(0)
         return Solution(

@@ -46,7 +46,6 @@ class Trajectory:
         )  # fmt: skip
         self._algebraic = AlgebraicFields.of(setting, self.domain, self.stepper.coordinates)
         self.fill(levels, time)
-        self.is_between_steps = True
         self._first_invariants = self._begin(time)
 
     def _lay_out(self, state: Array, time: float, formulas: Formulas | None) -> tuple[Domain, Plan | None]:
@@ -149,25 +148,21 @@ class Trajectory:
         return self._first_invariants[step] if step <= self.given_steps else self.stepper.invariants[0, :-1]
 
     def advance(self, steps: int) -> None:
-        """Raises `StepFailed` with the state left as it was before that step."""
+        """Whatever is raised, `StepFailed` or an interrupt, the state is left at the end of a whole step."""
         if self.ledger is None and self.boundary is None:
             return self._advance(steps)
         for _ in range(steps):
             if self.boundary:
                 self.boundary.prepare(self.stepper.state[-1], self.time, self.steps)
-            self.is_between_steps = False
             if self.ledger:
                 self.ledger.open(self.stepper)
             self._advance(1)
             if self.ledger:
                 self.ledger.close(self.stepper)
-            self.is_between_steps = True
         return None
 
     def _advance(self, steps: int) -> None:
         end = self.stepper.steps + steps
         while not self.stepper.advance(end - self.stepper.steps):
-            was_between, self.is_between_steps = self.is_between_steps, False
             self.direct.solve_step()
             self.stepper.accept()
-            self.is_between_steps = was_between

@@ -67,6 +67,7 @@ class Stepper:
     time: float
     floor: float
     has_noise: bool
+    awaits_caller: bool
     tier: int
     wait: int
     patience: int

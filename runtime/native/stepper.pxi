@@ -45,6 +45,7 @@ cdef class Stepper(Owner):
     cdef readonly Py_ssize_t reached[4]  # how many steps ended on each tier
     cdef public double floor
     cdef public bint has_noise
+    cdef public bint awaits_caller  # the next step has been left to the caller, and is not tried again
 
     def __init__(self, list equations, tableau, layout, plan, Known known, invariant_count, volume, keeps_unknowns):
         cdef Worker worker
@@ -123,6 +124,8 @@ cdef class Stepper(Owner):
         """Take that many steps. False if one is left for the caller to solve and `accept`."""
         cdef int tier = TILED, last = DIRECT if self.plan is None or self.newton.influence[0] else REFACTORING
         cdef uint64_t mode
+        if self.awaits_caller:
+            return steps == 0
         with nogil:
             mode = flush_subnormals()
             team_start(&self.team, self.members if self.best_tier == TILED and steps > 0 else 1)
@@ -145,6 +148,7 @@ cdef class Stepper(Owner):
             self.influence[...] = self.plan.influence()
             self.influence[0, 0] = 1  # which marks it as known
             return self.advance(steps)
+        self.awaits_caller = steps > 0
         return steps == 0
 
     def guess(self, bint extrapolate):
@@ -162,6 +166,7 @@ cdef class Stepper(Owner):
     def accept(self):
         with nogil:
             self.finish_step(False)
+        self.awaits_caller = False
 
     cdef void residual_of_block(self, Py_ssize_t block, Equations equations) noexcept nogil:
         cdef Py_ssize_t row = block * equations.block

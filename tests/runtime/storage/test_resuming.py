@@ -11,7 +11,7 @@ import pytest
 
 import conslaw
 from conslaw import ConslawWarning, Dirichlet, Grid, InputError, Periodic, Solution
-from conslaw.runtime import memory
+from conslaw.runtime import ledger, memory, trajectory
 from conslaw.specs import boussinesq, pkp
 
 from support.equations import ROOT, assert_same_solution, boussinesq_data, line
@@ -68,6 +68,47 @@ def test_a_resumed_run_equals_the_uninterrupted_one(name, tmp_path):
         assert (stopped.status, stopped.stats["steps"]) == ("stopped", step)
     assert_same_solution(run(output=path, resume=True), run())
     assert [each.name for each in tmp_path.iterdir()] == ["out.nc"]
+
+
+class Interrupter:
+    """Lists the lines of Python that the third step and later ones run, and can stand for Ctrl-C at one of them."""
+
+    FILES = ("trajectory.py", "direct.py", "ledger.py", "boundary.py", "krylov.py")
+
+    def __init__(self, at=None):
+        self.at, self.places, self.depth = at, [], 0
+
+    def __call__(self, frame, event, _):
+        if not frame.f_code.co_filename.endswith(self.FILES):
+            return None
+        if frame.f_code is trajectory.Trajectory.advance.__code__ and frame.f_locals["self"].steps >= 2:
+            self.depth = {"call": 1, "return": 0}.get(event, self.depth)
+        if event == "line" and self.depth:
+            self.places.append((frame.f_code.co_filename, frame.f_lineno))
+            if self.places[-1] == self.at:
+                raise KeyboardInterrupt
+        return self
+
+    def run(self, solve, **options):
+        sys.settrace(self)
+        try:
+            return solve(observer=lambda _: False, **options)
+        finally:
+            sys.settrace(None)
+
+
+@pytest.mark.parametrize("name", ["local laws", "falling back", "dirichlet", "sparse factors", "bounded plane"])
+def test_ctrl_c_in_the_middle_of_a_step_leaves_an_exact_checkpoint(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(ledger, "_VALUES_PER_BATCH", 1000)
+    run, whole = RUNS[name], (watcher := Interrupter()).run(RUNS[name])
+    places = sorted(set(watcher.places))
+    for count, place in enumerate(places[:: 1 + len(places) // 20]):
+        path = tmp_path / f"{count}.nc"
+        with pytest.raises(KeyboardInterrupt) as caught:
+            Interrupter(place).run(run, output=path)
+        with np.load(f"{path}.checkpoint") as stored:
+            assert stored["steps"] == caught.value.solution.stats["steps"] >= 2
+        assert_same_solution(run(output=path, resume=True), whole)
 
 
 COMMAND = [
