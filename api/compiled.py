@@ -12,9 +12,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from conslaw import inputs, resources
+from conslaw.boundary import boundary_condition, checks
 from conslaw.diagnostics.runs import before_run
 from conslaw.observers import Observer, Observers, Progress, progress_bar
-from conslaw.run import Run, checks
+from conslaw.run import Run
 from conslaw.runtime.core.errors import InputError, warn
 from conslaw.runtime.core.grid import Grid
 from conslaw.runtime.core.kernels import Kernels
@@ -178,7 +179,7 @@ class CompiledScheme:
         grid = inputs.checked_grid(manifest, grid)
         steps = schedule(t_span, dt, t_eval)
         values = inputs.parameter_values(manifest, params)
-        condition = inputs.boundary_condition(manifest, grid, boundary, self._tables)
+        condition = boundary_condition(manifest, grid, boundary, self._tables)
         observers = Observers(observer, observe_every)
         if resume and output is None:
             raise InputError("A run is resumed from its output, so give that too.")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,9 +19,6 @@ from conslaw.runtime.core.manifest import Manifest
 from conslaw.runtime.methods.avf4 import AVF4
 from conslaw.runtime.methods.method import Method
 from conslaw.runtime.methods.registry import METHODS
-from conslaw.runtime.space.boundaries.condition import BoundaryCondition
-from conslaw.runtime.space.boundaries.dirichlet import DirichletData
-from conslaw.runtime.stepping.flux_tables import FluxTables
 from conslaw.user_data import fits, on_nodes, shape_hint
 
 _ROUND_OFF = 1e-13
@@ -166,26 +163,6 @@ def starting_levels(manifest: Manifest, grid: Grid, initial: Any, second_level: 
         *(field_values(manifest, grid, each, "second_level") for each in later),
     ]
     return np.array(levels) if later else levels[0][None]
-
-
-def boundary_condition(
-    manifest: Manifest, grid: Grid, boundary: Any, tables: Callable[[], FluxTables]
-) -> BoundaryCondition | None:
-    if all(grid._periodic):
-        if boundary:
-            raise InputError("`boundary` was given, but every axis of the grid is periodic.")
-        return None
-    if boundary is None:
-        example = ", ".join(f"{name!r}: 0" for name in manifest.fields)
-        raise InputError(
-            f"The grid has a Dirichlet axis, so give `boundary`: numbers, as in {{{example}}}, or functions."
-        )
-    if isinstance(boundary, BoundaryCondition):
-        return boundary
-    data = by_field(manifest, boundary, "boundary")
-    for name, given in zip(manifest.fields, data, strict=True):
-        check_function_of_time(manifest, given, f"`boundary[{name!r}]`")
-    return DirichletData(data, tables().reads)
 
 
 def check_function_of_time(manifest: Manifest, given: Any, label: str) -> None:

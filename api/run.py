@@ -3,22 +3,16 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from conslaw.diagnostics import edges
 from conslaw.diagnostics.runs import after_run, unmet_constraints
 from conslaw.observers import Observers
 from conslaw.runtime.core.checkpoints import Saved
 from conslaw.runtime.core.errors import ConvergenceError, InputError, StorageError, warn
 from conslaw.runtime.solvers.solver import StepFailed
-from conslaw.runtime.space import symbol
-from conslaw.runtime.space.boundaries.dirichlet import DirichletData
-from conslaw.runtime.space.discretization import Discretization
-from conslaw.runtime.stepping.diagnostics import FlowCheck
 from conslaw.runtime.stepping.driver import drive
 from conslaw.runtime.stepping.hooks import StepHook
 from conslaw.runtime.stepping.monitor import ConservationMonitor
@@ -29,16 +23,6 @@ from conslaw.storage.in_memory import InMemory
 
 if TYPE_CHECKING:
     from conslaw.storage.output import Output
-
-
-def checks(discretization: Discretization) -> Iterator[StepHook]:
-    """The hooks that watch for a run going wrong at the ends of its axes."""
-    if discretization.manifest.uses_coordinates and any(discretization.grid._periodic):
-        yield edges.PeriodicCoefficients()
-    if isinstance(discretization.boundary, DirichletData):
-        yield edges.DirichletEnds()
-        if symbol.has_spare_cell(discretization):
-            yield FlowCheck()
 
 
 class Run(StepHook):
