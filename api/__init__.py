@@ -19,6 +19,12 @@ if _typing.TYPE_CHECKING:
     from conslaw.compiled import CompiledScheme as CompiledScheme
     from conslaw.loader import available as available
     from conslaw.loader import load as load
+    from conslaw.runtime.core.conditions import Condition as Condition
+    from conslaw.runtime.core.conditions import Even as Even
+    from conslaw.runtime.core.conditions import Odd as Odd
+    from conslaw.runtime.core.conditions import Robin as Robin
+    from conslaw.runtime.core.conditions import Slope as Slope
+    from conslaw.runtime.core.conditions import Value as Value
     from conslaw.runtime.core.errors import BuildError as BuildError
     from conslaw.runtime.core.errors import ConslawError as ConslawError
     from conslaw.runtime.core.errors import ConslawWarning as ConslawWarning
@@ -27,8 +33,10 @@ if _typing.TYPE_CHECKING:
     from conslaw.runtime.core.errors import InputError as InputError
     from conslaw.runtime.core.errors import NotConserved as NotConserved
     from conslaw.runtime.core.errors import StorageError as StorageError
+    from conslaw.runtime.core.grid import Cells as Cells
     from conslaw.runtime.core.grid import Dirichlet as Dirichlet
     from conslaw.runtime.core.grid import Grid as Grid
+    from conslaw.runtime.core.grid import Interval as Interval
     from conslaw.runtime.core.grid import Periodic as Periodic
     from conslaw.solution import Solution as Solution
     from conslaw.studies.problem import Problem as Problem
@@ -51,7 +59,8 @@ _EXPORTS = {
         "NotConserved",
         "StorageError",
     ],
-    "runtime.core.grid": ["Dirichlet", "Grid", "Periodic"],
+    "runtime.core.conditions": ["Condition", "Even", "Odd", "Robin", "Slope", "Value"],
+    "runtime.core.grid": ["Cells", "Dirichlet", "Grid", "Interval", "Periodic"],
     "loader": ["available", "load"],
     "studies.problem": ["Problem"],
     "solution": ["Solution"],

@@ -92,11 +92,29 @@ class Periodic(_Axis):
         return (self.b - self.a) / self.n
 
 
-class Dirichlet(_Axis):
+class _EndToEnd(_Axis):
+    """An axis whose first and last nodes are a and b."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.n < 3:
+            kind = "A Dirichlet axis" if isinstance(self, Dirichlet) else "An Interval"
+            raise InputError(f"{kind} needs at least 3 nodes, its two ends and one between, not {self.n}.")
+
+    @property
+    def step(self) -> float:
+        """The distance between neighbouring nodes, (b − a)/(n − 1)."""
+        return (self.b - self.a) / (self.n - 1)
+
+    def _at(self, indices: NDArray[np.intp]) -> NDArray[np.float64]:
+        return np.where(indices == self.n - 1, self.b, super()._at(indices))  # the last node is exactly b
+
+
+class Dirichlet(_EndToEnd):
     """A bounded axis with n nodes from a to b, on whose ends the solution is given.
 
     The two end nodes take their values from the `boundary` argument of `solve`. So do any points beyond the ends
-    that the stencil reaches.
+    that the stencil reaches. For a wall, where only the PDE's own conditions are known, use `Interval` or `Cells`.
 
     Parameters
     ----------
@@ -119,18 +137,70 @@ class Dirichlet(_Axis):
     [0.0, 0.25, 0.5, 0.75, 1.0]
     """
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.n < 3:
-            raise InputError(f"A Dirichlet axis needs at least 3 nodes, its two ends and one between, not {self.n}.")
+
+class Interval(_EndToEnd):
+    """A bounded axis with n nodes from a to b, whose walls lie on the two end nodes.
+
+    The `boundary` argument of `solve` says what holds at each wall.
+
+    Parameters
+    ----------
+    a : float
+        The first node.
+    b : float
+        The last node, which must be greater than `a`.
+    n : int
+        The number of nodes, both ends included.
+
+    Raises
+    ------
+    InputError
+        If the interval is empty or not finite, or if `n` is not a whole number of at least 3.
+
+    Examples
+    --------
+    >>> from conslaw import Grid, Interval
+    >>> Grid(x=Interval(0, 1, 5)).coords["x"].tolist()
+    [0.0, 0.25, 0.5, 0.75, 1.0]
+    """
+
+
+class Cells(_Axis):
+    """A bounded axis with a node in the middle of each of n cells, so that its walls lie half a step outside.
+
+    The `boundary` argument of `solve` says what holds at each wall.
+
+    Parameters
+    ----------
+    a : float
+        The first wall.
+    b : float
+        The second wall, which must be greater than `a`.
+    n : int
+        The number of cells.
+
+    Raises
+    ------
+    InputError
+        If the interval is empty or not finite, or if `n` is not a positive whole number.
+
+    Examples
+    --------
+    >>> from conslaw import Cells, Grid
+    >>> Grid(x=Cells(0, 1, 4)).coords["x"].tolist()
+    [0.125, 0.375, 0.625, 0.875]
+    """
 
     @property
     def step(self) -> float:
-        """The distance between neighbouring nodes, (b − a)/(n − 1)."""
-        return (self.b - self.a) / (self.n - 1)
+        """The distance between neighbouring nodes, (b − a)/n."""
+        return (self.b - self.a) / self.n
 
     def _at(self, indices: NDArray[np.intp]) -> NDArray[np.float64]:
-        return np.where(indices == self.n - 1, self.b, super()._at(indices))  # the last node is exactly b
+        return self.a + (indices + 0.5) * self.step
+
+
+Axis = Periodic | Dirichlet | Interval | Cells
 
 
 class Grid:
@@ -138,7 +208,7 @@ class Grid:
 
     Parameters
     ----------
-    **axes : Periodic or Dirichlet
+    **axes : Periodic, Interval, Cells or Dirichlet
         Each axis, under the name of its space variable. List the axes in the PDE's order of space variables,
         because a run indexes its arrays in that order.
 
@@ -157,17 +227,19 @@ class Grid:
     0.0625
     """
 
-    def __init__(self, /, **axes: Periodic | Dirichlet) -> None:
+    def __init__(self, /, **axes: Axis) -> None:
         if not axes:
             raise InputError("A grid needs an axis, as in Grid(x=Periodic(0, 1, 64)).")
         for name, axis in axes.items():
-            if not isinstance(axis, Periodic | Dirichlet):
-                raise InputError(f"The axis {name} must be a Periodic(a, b, n) or a Dirichlet(a, b, n), not {axis!r}.")
+            if not isinstance(axis, Axis):
+                raise InputError(
+                    f"The axis {name} must be a Periodic(a, b, n), or an Interval, Cells or Dirichlet, not {axis!r}."
+                )
         self._axes = axes
         limits.require(math.prod(self.shape), limits.NODES, "The number of nodes", "Take a coarser grid.")
 
     @property
-    def axes(self) -> Mapping[str, Periodic | Dirichlet]:
+    def axes(self) -> Mapping[str, Axis]:
         """The axes, by name."""
         return MappingProxyType(self._axes)
 

@@ -47,4 +47,4 @@ def test_every_public_name_is_in_the_reference():
 def test_a_name_in_the_reference_has_a_docstring(name):
     documented = pkgutil.resolve_name(name)
     assert documented.__doc__
-    assert not documented.__doc__.startswith(f"{documented.__name__}(")  # what `dataclass` writes if there is none
+    assert not documented.__doc__.startswith(f"{name.rpartition('.')[2]}(")  # what `dataclass` writes if there is none
