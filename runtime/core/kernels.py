@@ -5,8 +5,9 @@ Every kernel is a C function of one type:
     void kernel(const double *scalars, const Py_ssize_t *strides, Py_ssize_t rows, double **inputs, double **outputs)
 
 It writes `rows` rows of `LANES` doubles to each output. `strides` gives the distance between neighbours along each
-axis. `scalars` are ordered as in `scalars` below. The inputs are the coordinate along each axis, and then one array
-for each field in each slot. The slots are U and U_t or, if time is discrete, the levels from oldest to newest.
+axis. `scalars` are ordered as in `scalars` below. The inputs are the coordinate along each axis, then each of the
+manifest's `coefficients`, and then one array for each field in each slot. The slots are U and U_t or, if time is
+discrete, the levels from oldest to newest.
 
 | Kernel | Its slots | Its outputs |
 |---|---|---|
@@ -30,7 +31,7 @@ from typing import TypeVar
 
 from conslaw.runtime.core.errors import BuildError
 
-VERSION = 1
+VERSION = 2  # version 1 had no coefficients
 LANES = 8
 TIME_SCALAR, WEIGHT_SCALARS = 0, 1  # places among the scalars
 

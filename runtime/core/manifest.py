@@ -60,6 +60,22 @@ class Parameter(NamedTuple):
     default: float | None  # None for a coefficient of the PDE, which every run must give
 
 
+class Coefficient(NamedTuple):
+    """An input of the kernels that a run gives as data. A name recurs if it is read at several levels of time."""
+
+    name: str
+    axes: tuple[int, ...]  # the space variables that it depends on, in the order of its arguments
+    level: int | None  # it is taken so many steps after the kernel's time; None if it does not depend on time
+
+
+class ComplexField(NamedTuple):
+    """A field that users know by one name, and that runs as two real ones."""
+
+    name: str
+    real: int
+    imaginary: int
+
+
 class Condition(NamedTuple):
     """A polynomial in the parameters. A constraint must be zero, and a denominator must not be."""
 
@@ -109,6 +125,16 @@ class Manifest:
     is_respelt: bool = False  # release 0.1.0 may have printed `formula` differently
     # The time integrators that existed when the laws were proved. Of any other, `Invariant.methods` says nothing.
     methods: tuple[str, ...] = ("midpoint", "gl4", "gl6", "avf2", "avf4", "hbvm4", "hbvm6")
+    coefficients: tuple[Coefficient, ...] = ()
+    complex_fields: tuple[ComplexField, ...] = ()
+    rates: tuple[tuple[int, int], ...] = ()  # (field, the field that the compiler has added as its time derivative)
+
+    @cached_property
+    def named_fields(self) -> dict[str, tuple[int, ...]]:
+        """The fields as users name them, each with its one or two places in `fields`."""
+        pairs = {part: (name, parts) for name, *parts in self.complex_fields for part in parts}
+        named = (pairs.get(number, (name, [number])) for number, name in enumerate(self.fields))
+        return {name: tuple(parts) for name, parts in named}
 
     @cached_property
     def algebraic_equations(self) -> list[int]:
@@ -147,8 +173,10 @@ class Manifest:
             "invariants": Invariant,
             "entries": Entry,
             "reads": Read,
+            "coefficients": Coefficient,
+            "complex_fields": ComplexField,
         }.items():
-            data[key] = tuple(starmap(kind, data[key]))
+            data[key] = tuple(starmap(kind, data.get(key, ())))
         if data["fused"]:
             eliminated, entries, reach = data["fused"]
             data["fused"] = Fused(tuple(starmap(Elimination, eliminated)), tuple(starmap(Entry, entries)), reach)

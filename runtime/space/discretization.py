@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -31,6 +31,8 @@ class Discretization:
     boundary: BoundaryCondition | None  # None if every axis is periodic
     threads: int  # the most that may be used
     span: tuple[float, float]  # of time, with the lower end first
+    # By name: values in the grid's shape or, for one that depends on time, a function that gives them at a time.
+    coefficients: Mapping[str, Array | Callable[[float], Array]] = field(default_factory=dict)
     _steps: list[float] = field(init=False)
     _values: list[float] = field(init=False)
 
