@@ -17,6 +17,7 @@ from conslaw.runtime.space.discretization import Discretization
 from conslaw.runtime.stepping.diagnostics import FlowCheck
 from conslaw.runtime.stepping.flux_tables import FluxTables
 from conslaw.runtime.stepping.hooks import StepHook
+from conslaw.runtime.stepping.monitor import ConservationMonitor
 
 
 def boundary_condition(
@@ -37,6 +38,12 @@ def boundary_condition(
     for name, given in zip(manifest.fields, data, strict=True):
         check_function_of_time(manifest, given, f"`boundary[{name!r}]`")
     return DirichletData(data, tables().reads)
+
+
+def conservation_monitor(
+    discretization: Discretization, tables: Callable[[], FluxTables], check_local: bool
+) -> ConservationMonitor | None:
+    return ConservationMonitor(tables(), check_local) if check_local or discretization.boundary else None
 
 
 def checks(discretization: Discretization) -> Iterator[StepHook]:

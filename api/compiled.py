@@ -12,7 +12,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from conslaw import inputs, resources
-from conslaw.boundary import boundary_condition, checks
+from conslaw.boundary import boundary_condition, checks, conservation_monitor
 from conslaw.diagnostics.runs import before_run
 from conslaw.observers import Observer, Observers, Progress, progress_bar
 from conslaw.run import Run
@@ -24,7 +24,6 @@ from conslaw.runtime.solvers.chain import CHAIN, Chain
 from conslaw.runtime.space.discretization import Discretization
 from conslaw.runtime.stepping.flux_tables import FluxTables
 from conslaw.runtime.stepping.hooks import StepHook
-from conslaw.runtime.stepping.monitor import ConservationMonitor
 from conslaw.runtime.stepping.simulation import Simulation
 from conslaw.solution import Solution
 from conslaw.times import schedule
@@ -199,12 +198,12 @@ class CompiledScheme:
                 file = Output(output, run_id, bool(resume), checkpoint_every, manifest.is_respelt)
                 if finished := context.enter_context(file).finished():
                     return finished
-            tables = self._tables() if check_local or condition else None
-            simulation = Simulation(discretization, levels, steps.start, self._chain, tables.reach if tables else ())
+            monitor = conservation_monitor(discretization, self._tables, check_local)
+            simulation = Simulation(discretization, levels, steps.start, self._chain, monitor.reach if monitor else ())
             del levels  # the simulation has its own copy, and a long grid may be short of memory
             context.callback(simulation.hooks.clear)  # some hooks refer to it, and that cycle would hold its arrays
             simulation.last_step = steps.steps
-            hooks: list[StepHook] = [ConservationMonitor(tables, check_local)] if tables else []
+            hooks: list[StepHook] = [monitor] if monitor else []
             hooks += checks(discretization)
             if progress:
                 hooks.append(Progress(context.enter_context(progress_bar(self.name, steps.steps, progress))))

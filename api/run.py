@@ -112,13 +112,15 @@ class Run(StepHook):
         residuals, balances = monitor.results() if monitor else ({}, {})
         local = [law.name for law in manifest.invariants if law.preserved and method not in law.only_globally]
         work = {"steps": simulation.steps, **simulation.stepper.work, "side_steps": simulation.side_steps}
+        drifts = dict(zip(self._laws, simulation.state.invariants[2].tolist(), strict=True))
+        boundary = discretization.boundary
         return Solution(
             local_residual=LocalResiduals(residuals if monitor and monitor.pointwise else {}, local),
-            balance=balances if discretization.boundary else {},
+            balance=balances | {law: drifts[law] for law in boundary.closed_laws} if boundary else {},
             t=nothing,
             grid=discretization.grid,
             invariants=dict.fromkeys(self._laws, nothing),
-            drift=dict(zip(self._laws, simulation.state.invariants[2].tolist(), strict=True)),
+            drift=drifts,
             stats={**work, "dt": discretization.dt, "seconds": time.perf_counter() - self._began},
             scheme=manifest.name,
             method=method,

@@ -38,7 +38,7 @@ class ConservationMonitor(StepHook):
     """
 
     def __init__(self, tables: FluxTables, pointwise: bool) -> None:
-        self._tables, self.pointwise = tables, pointwise
+        self._tables, self.pointwise, self.reach = tables, pointwise, tables.reach
         self._precision: Any = np.longdouble if pointwise else np.float64
         self._record = _Record(np.zeros((3, len(tables.laws)), self._precision), [], {})
         self._started: tuple[int, float, Array, Array] | None = None

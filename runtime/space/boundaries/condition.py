@@ -37,6 +37,8 @@ class BoundaryCondition(Checkpointed, ABC):
     """One object serves all bounded axes of the grid. Periodic axes need none, since the layout wraps them."""
 
     has_terms: bool = True  # False promises that the ghosts take only data, which the solver of a line requires
+    description: str = ""  # the conditions in one line, for results and checkpoints; empty for Dirichlet data
+    closed_laws: tuple[str, ...] = ()  # those of which nothing crosses the boundary, so that their balance is the drift
 
     @abstractmethod
     def unknown_nodes(self, grid: Grid) -> Box:
