@@ -8,6 +8,7 @@ from typing import Any
 from conslaw.diagnostics import edges
 from conslaw.inputs import by_field, check_function_of_time
 from conslaw.runtime.core.errors import InputError
+from conslaw.runtime.core.flux_tables import FluxTables
 from conslaw.runtime.core.grid import Grid
 from conslaw.runtime.core.manifest import Manifest
 from conslaw.runtime.space import symbol
@@ -15,7 +16,6 @@ from conslaw.runtime.space.boundaries.condition import BoundaryCondition
 from conslaw.runtime.space.boundaries.dirichlet import DirichletData
 from conslaw.runtime.space.discretization import Discretization
 from conslaw.runtime.stepping.diagnostics import FlowCheck
-from conslaw.runtime.stepping.flux_tables import FluxTables
 from conslaw.runtime.stepping.hooks import StepHook
 from conslaw.runtime.stepping.monitor import ConservationMonitor
 

@@ -17,12 +17,12 @@ from conslaw.diagnostics.runs import before_run
 from conslaw.observers import Observer, Observers, Progress, progress_bar
 from conslaw.run import Run
 from conslaw.runtime.core.errors import InputError, warn
+from conslaw.runtime.core.flux_tables import FluxTables
 from conslaw.runtime.core.grid import Grid
 from conslaw.runtime.core.kernels import Kernels
 from conslaw.runtime.core.manifest import Manifest
 from conslaw.runtime.solvers.chain import CHAIN, Chain
 from conslaw.runtime.space.discretization import Discretization
-from conslaw.runtime.stepping.flux_tables import FluxTables
 from conslaw.runtime.stepping.hooks import StepHook
 from conslaw.runtime.stepping.simulation import Simulation
 from conslaw.solution import Solution

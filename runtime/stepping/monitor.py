@@ -15,8 +15,8 @@ import numpy as np
 
 from conslaw.runtime.core.arrays import Array, Indices
 from conslaw.runtime.core.checkpoints import Saved
+from conslaw.runtime.core.flux_tables import Extended, FluxTables, Leaf, Table
 from conslaw.runtime.space.domain import Box
-from conslaw.runtime.stepping.flux_tables import Extended, FluxTables, Leaf, Table
 from conslaw.runtime.stepping.hooks import StepHook
 from conslaw.runtime.stepping.simulation import Simulation
 
