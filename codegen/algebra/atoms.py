@@ -8,14 +8,15 @@ from __future__ import annotations
 import threading
 from dataclasses import dataclass
 from functools import cache
+from typing import Self, cast
 
 import sympy as sp
 
 Index = tuple[int, ...]
 
 
-class Jet(sp.Symbol):
-    """A jet variable: one shift or derivative of a field, treated as an independent symbol.
+class JetSymbol(sp.Symbol):
+    """One shift or derivative of an undefined function, treated as an independent symbol.
 
     `index` has an entry for each independent variable. The entry is an offset if the variable is discrete, and the
     order of a derivative if it is continuous. So with x discrete and t continuous, (2, 1) means dU[2]/dt.
@@ -25,27 +26,76 @@ class Jet(sp.Symbol):
 
     @property
     def field(self) -> int:
+        """The number of the function. Fields count up from 0, and coefficients down from −1."""
         return _parse_jet_name(self.name)[0]
 
     @property
     def index(self) -> Index:
         return _parse_jet_name(self.name)[1]
 
-    def moved(self, axis: int, by: int) -> Jet:
+    def depends_on(self, axis: int) -> bool:
+        return _parse_jet_name(self.name)[2][axis]
+
+    def at(self, index: Index) -> Self:
+        """Return the same function at another index. That stays 0 along an axis which it does not depend on."""
+        return cast(Self, _at(self, index))
+
+    def moved(self, axis: int, by: int) -> Self:
         """Return the jet variable whose index along `axis` is greater by `by`."""
         index = self.index
-        return jet(self.field, (*index[:axis], index[axis] + by, *index[axis + 1 :]))
+        return self.at((*index[:axis], index[axis] + by, *index[axis + 1 :]))
+
+
+class Jet(JetSymbol):
+    """A jet variable of a field."""
+
+    __slots__ = ()
+
+
+class CoefficientJet(JetSymbol):
+    """A jet variable of a coefficient function.
+
+    It is no unknown, so degrees and Euler operators pass over it, as they do over an explicit function such as sin x.
+    """
+
+    __slots__ = ()
+
+    @property
+    def number(self) -> int:
+        return -1 - self.field
 
 
 @cache
-def _parse_jet_name(name: str) -> tuple[int, Index]:
-    field, *index = map(int, name.split(":"))
-    return field, tuple(index)
+def _parse_jet_name(name: str) -> tuple[int, Index, tuple[bool, ...]]:
+    """A name such as "-1:2:*" holds the function's number and its index. A star marks a variable that it lacks."""
+    field, *index = name.split(":")
+    return int(field), tuple(0 if k == "*" else int(k) for k in index), tuple(k != "*" for k in index)
 
 
 @cache
+def _jet_symbol(field: int, index: tuple[int | None, ...]) -> JetSymbol:
+    name = ":".join("*" if k is None else str(k) for k in (field, *index))
+    return (Jet if field >= 0 else CoefficientJet)(name, real=True)
+
+
+@cache
+def _at(variable: JetSymbol, index: Index) -> JetSymbol:
+    return _jet_symbol(variable.field, tuple(k if variable.depends_on(axis) else None for axis, k in enumerate(index)))
+
+
 def jet(field: int, index: Index) -> Jet:
-    return Jet(":".join(map(str, (field, *index))), real=True)
+    return cast(Jet, _jet_symbol(field, index))
+
+
+def coefficient_jet(number: int, index: tuple[int | None, ...]) -> CoefficientJet:
+    """`index` holds None for each variable that the coefficient does not depend on."""
+    return cast(CoefficientJet, _jet_symbol(-1 - number, index))
+
+
+@cache
+def jet_named(name: str) -> JetSymbol:
+    field, index, depends = _parse_jet_name(name)
+    return _jet_symbol(field, tuple(k if present else None for k, present in zip(index, depends, strict=True)))
 
 
 class Step(sp.Symbol):
@@ -112,6 +162,6 @@ def atom_number(expr: sp.Expr) -> int:
     return number
 
 
-def jet_rank(variable: Jet) -> tuple[Index, int]:
+def jet_rank(variable: JetSymbol) -> tuple[Index, int]:
     """A sort key for jet variables. Shifting all of them by the same offset does not change their order."""
     return variable.index, variable.field

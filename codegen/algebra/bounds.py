@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cache
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from conslaw.codegen.algebra.atoms import Index
 from conslaw.codegen.algebra.grid_functions import GridValue
 from conslaw.runtime.core import limits
 
@@ -28,8 +30,12 @@ def check_expression(expr: sp.Expr) -> None:
 
 
 def check_stencil(expr: sp.Basic, has_time: bool) -> None:
+    check_offsets([value.offsets for value in expr.atoms(GridValue)], has_time)
+
+
+def check_offsets(nodes: Iterable[Index], has_time: bool) -> None:
     """Refuse too wide a stencil or too many time levels. `has_time` says that the last offset is a time level."""
-    along = list(zip(*(value.offsets for value in expr.atoms(GridValue)), strict=False))
+    along = list(zip(*nodes, strict=False))
     widths = [max(*offsets, 0) - min(*offsets, 0) + 1 for offsets in along]
     if has_time and widths:
         limits.require(widths.pop(), limits.TIME_LEVELS, "The number of time levels, level 0 included,", "Use fewer.")

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 from fractions import Fraction
 
-from conslaw.codegen.algebra.atoms import Jet, jet
-from conslaw.codegen.algebra.form import Form, Monomial, jets_of
+from conslaw.codegen.algebra.atoms import JetSymbol
+from conslaw.codegen.algebra.form import Form, Monomial, coefficient_jets_of, jets_of
 from conslaw.codegen.algebra.frame import Frame
 
 
@@ -19,11 +19,12 @@ def centred(frame: Frame, density: Form) -> Form:
     """
 
     def staggered_axes(monomial: Monomial) -> tuple[int, ...]:
-        return tuple(axis for axis in frame.discrete if any(v.index[axis] % 2 for v in jets_of(monomial)))
+        variables = (*jets_of(monomial), *coefficient_jets_of(monomial))
+        return tuple(axis for axis in frame.discrete if any(v.index[axis] % 2 for v in variables))
 
     parts = []
     for staggered, terms in density.grouped(staggered_axes).items():
-        values = {variable: _difference(frame, variable, staggered) for variable in terms.jets()}
+        values = {variable: _difference(frame, variable, staggered) for variable in terms.all_jets()}
         for axis in staggered:
             position = frame.coordinate(axis)
             values[position] = Form.atom(position) + Form.atom(frame.step(axis)) * Fraction(1, 2)
@@ -40,9 +41,9 @@ def centred_flux(frame: Frame, flux: Form, axis: int) -> Form:
     return _average(frame, frame.shift(centred(frame, flux), axis, -1), axis)
 
 
-def _difference(frame: Frame, variable: Jet, staggered: tuple[int, ...]) -> Form:
+def _difference(frame: Frame, variable: JetSymbol, staggered: tuple[int, ...]) -> Form:
     start = tuple(-(k // 2) if axis in frame.discrete else k for axis, k in enumerate(variable.index))
-    form = Form.atom(jet(variable.field, start))
+    form = Form.atom(variable.at(start))
     for axis in frame.discrete:
         order = variable.index[axis]
         for _ in range(order):

@@ -9,12 +9,13 @@ from collections.abc import Mapping
 
 import sympy as sp
 
+from conslaw.codegen.algebra.atoms import JetSymbol
 from conslaw.codegen.algebra.form import Form, is_jet
 from conslaw.codegen.algebra.zero import vanishes, with_signs
 
 
-def is_continuous(form: Form, variable: sp.Symbol) -> bool:
-    """Whether `form` is proved to be continuous in `variable` and in the fields.
+def is_continuous(form: Form, variable: sp.Symbol, axis: int) -> bool:
+    """Whether `form` is proved to be continuous in `variable`, the coordinate along `axis`, and in functions of it.
 
     The jump is tested at each switch, such as `sign` or `Piecewise`, whose argument depends on either.
     """
@@ -22,9 +23,8 @@ def is_continuous(form: Form, variable: sp.Symbol) -> bool:
         return True
 
     def moving(expr: sp.Basic) -> list[sp.Symbol]:
-        return sorted(
-            (s for s in expr.free_symbols if is_jet(s) or s == variable), key=lambda s: (not is_jet(s), s.name)
-        )
+        symbols = (s for s in expr.free_symbols if s == variable or (isinstance(s, JetSymbol) and s.depends_on(axis)))
+        return sorted(symbols, key=lambda s: (not is_jet(s), s.name))
 
     expr, signs = with_signs(form.as_expr())
     if moving(sp.Tuple(*expr.atoms(sp.floor, sp.ceiling))):

@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 
 import sympy as sp
 
-from conslaw.codegen.algebra.atoms import ATOMS, Index, Jet, Step, atom_number, jet
+from conslaw.codegen.algebra.atoms import ATOMS, Index, JetSymbol, Step, atom_number, jet_named
 from conslaw.codegen.algebra.form import Form, Monomial, degree_in, is_jet
 from conslaw.codegen.algebra.frame import Frame
 from conslaw.codegen.algebra.grid_functions import GridValue
@@ -30,16 +30,15 @@ class Difference(sp.Symbol):
     __slots__ = ()
 
     @staticmethod
-    def of(start: Jet, differences: Index, averages: Index) -> Difference:
+    def of(start: JetSymbol, differences: Index, averages: Index) -> Difference:
         return Difference(" ".join([start.name, *(":".join(map(str, k)) for k in (differences, averages))]), real=True)
 
     def _part(self, place: int) -> Index:
         return tuple(map(int, self.name.split()[place].split(":")))
 
     @property
-    def start(self) -> Jet:
-        field, *index = self._part(0)
-        return jet(field, tuple(index))
+    def start(self) -> JetSymbol:
+        return jet_named(self.name.split()[0])
 
     @property
     def differences(self) -> Index:
@@ -84,13 +83,14 @@ def centred_basis(points: int) -> tuple[tuple[tuple[int, int], ...], sp.Matrix]:
 
 
 def in_differences(frame: Frame, form: Form, most_work: float = math.inf) -> Form:
-    """Rewrite the polynomial part of `form` in `Difference` symbols, about the centre of each field's stencil.
+    """Rewrite the polynomial part of `form` in `Difference` symbols, about the centre of each function's stencil.
 
     Raise `TooLong` if that would make more than `most_work` intermediate terms.
     """
     polynomial = form.where(lambda monomial: degree_in(monomial, is_jet) is not None)
-    windows: dict[tuple[int, ...], list[Jet]] = {}
-    for variable in polynomial.jets():
+    opaque = {v.field for v in polynomial.coefficient_jets() if polynomial.degree(v.__eq__) is None}  # as b is in 1/b
+    windows: dict[tuple[int, ...], list[JetSymbol]] = {}
+    for variable in (each for each in polynomial.all_jets() if each.field not in opaque):
         continuous = (k for axis, k in enumerate(variable.index) if axis not in frame.discrete)
         windows.setdefault((variable.field, *continuous), []).append(variable)
     values = {
@@ -106,7 +106,7 @@ def in_differences(frame: Frame, form: Form, most_work: float = math.inf) -> For
     return result + (form - polynomial)
 
 
-def _jet_in_differences(frame: Frame, variable: Jet, window: list[Jet]) -> Form:
+def _jet_in_differences(frame: Frame, variable: JetSymbol, window: list[JetSymbol]) -> Form:
     terms = [(sp.S.One, Difference.of(variable, frame.origin, frame.origin))]
     for axis in frame.discrete:
         offsets = [other.index[axis] for other in window]
@@ -141,7 +141,7 @@ def arranged(
     if sum(length(ATOMS[atom].expr) for part in parts for monomial in part.terms for atom, _ in monomial) > longest:
         raise TooLong
     groups = Form.sum(parts).coefficients(
-        lambda atom: any(isinstance(symbol, Jet | Difference) for symbol in atom.symbols)
+        lambda atom: any(isinstance(symbol, JetSymbol | Difference) for symbol in atom.symbols)
     )
     expr = sp.Add(*(
         call_masked(sp.factor if spell else sp.factor_terms, coefficient.as_expr())

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from conslaw.codegen.algebra.atoms import ATOMS, Jet
+from conslaw.codegen.algebra.atoms import ATOMS, CoefficientJet, Jet, jet
 from conslaw.codegen.algebra.continuity import is_continuous
 from conslaw.codegen.algebra.euler import euler
-from conslaw.codegen.algebra.form import ZERO, Form, Monomial, degree_in, is_jet, jets_of
+from conslaw.codegen.algebra.form import ZERO, Form, Monomial, coefficient_jets_of, degree_in, is_jet, jets_of
 from conslaw.codegen.algebra.frame import Frame
 from conslaw.codegen.algebra.integration import antiderivative, integrate_by_parts, potential, top_order
 from conslaw.codegen.algebra.rewriting import flux_by_summation, separate_terms
@@ -54,7 +54,7 @@ def split(frame: Frame, form: Form) -> Split:
                 found = Split(found.density + more.density, fluxes, more.remainder, more.holds)
     differentiated = (axis for axis in frame.axes if axis not in frame.discrete)
     if found.holds and not all(
-        is_continuous(found.components[axis], frame.coordinate(axis)) for axis in differentiated
+        is_continuous(found.components[axis], frame.coordinate(axis), axis) for axis in differentiated
     ):
         return replace(found, holds=None)
     return found
@@ -76,9 +76,10 @@ def _search_components(frame: Frame, form: Form) -> Split:
     if sources := form.where(lambda monomial: not jets_of(monomial)):
         # Space is tried first, so that a forcing that can join a flux leaves the density unchanged.
         for axis in (*(axis for axis in frame.space if axis not in frame.discrete), frame.time):
-            found = _forcing_density(frame, sources) if axis == frame.time else _forcing_flux(frame, sources, axis)
-            components[axis] += found
-            sources, form = (each - frame.derivative(found, axis) for each in (sources, form))
+            for find_part in (_component_in_coefficients, _forcing_density if axis == frame.time else _forcing_flux):
+                found = find_part(frame, sources, axis)
+                components[axis] += found
+                sources, form = (each - frame.derivative(found, axis) for each in (sources, form))
     return _split_with_verdict(frame, components, form)
 
 
@@ -92,7 +93,10 @@ def _split_with_verdict(frame: Frame, components: Sequence[Form], remainder: For
     if holds is False and remainder.degree() in (None, 0):
         # The search can miss a divergence that is not a polynomial in the fields, or that holds no field. Only the
         # Euler operator may refute such a law.
-        denied = any(frame.vanishes(part) is False for part in euler(frame, remainder).values())
+        # A coefficient that depends on every variable is as free as a field.
+        free = [v for v in remainder.coefficient_jets() if all(map(v.depends_on, frame.axes))]
+        varied = remainder.substitute({v: Form.atom(as_field(frame, v)) for v in free})
+        denied = any(frame.vanishes(part) is False for part in euler(frame, varied).values())
         holds = False if denied else None
     return Split(components[-1], tuple(components[:-1]), ZERO if holds else remainder, holds)
 
@@ -102,11 +106,18 @@ def parts_of(frame: Frame, equation: Form) -> dict[int | None, Form]:
 
     An equation that is not in divergence form is returned whole, under the key None.
     """
-    forcing = equation.where(lambda monomial: not jets_of(monomial))
-    found = split(frame, equation - forcing)
-    if not found.holds:
-        return {None: equation}
-    return {None: forcing, **{axis: part for axis, part in enumerate(found.components) if part}}
+    sources = equation.where(lambda monomial: not jets_of(monomial))
+    # A term such as b_x joins a flux if it can. Otherwise it is a forcing, like the terms in x and t.
+    for forcing in dict.fromkeys([sources.where(lambda monomial: not coefficient_jets_of(monomial)), sources]):
+        found = split(frame, equation - forcing)
+        if found.holds and all(map(jets_of, found.density.where(lambda m: bool(coefficient_jets_of(m))).terms)):
+            return {None: forcing, **{axis: part for axis, part in enumerate(found.components) if part}}
+    return {None: equation}
+
+
+def as_field(frame: Frame, variable: CoefficientJet) -> Jet:
+    """Return a stand-in for a coefficient's jet variable, which the algebra treats as it does a field's."""
+    return jet(len(frame.fields) + variable.number, variable.index)
 
 
 def is_divergence(frame: Frame, form: Form) -> bool:
@@ -124,9 +135,8 @@ def _group_by_offset(frame: Frame, form: Form, axis: int) -> dict[int, Form]:
     """Group the terms of `form` by the middle of their own stencil along `axis`."""
 
     def middle(monomial: Monomial) -> int:
-        offsets = [variable.index[axis] for variable in jets_of(monomial)] or _shifts_of_coordinate(
-            frame, monomial, axis
-        )
+        variables = jets_of(monomial) or [v for v in coefficient_jets_of(monomial) if v.depends_on(axis)]
+        offsets = [variable.index[axis] for variable in variables] or _shifts_of_coordinate(frame, monomial, axis)
         return (min(offsets) + max(offsets)) // 2
 
     return form.grouped(middle)
@@ -222,6 +232,24 @@ def _top_component(frame: Frame, top: Form, axis: int, order: int, later: Sequen
     return integrate_by_parts(frame, total, later)
 
 
+def _component_in_coefficients(frame: Frame, sources: Form, axis: int) -> Form:
+    """Return the flux or density of the terms that hold coefficient functions but no field, such as b b_x."""
+    moving = [variable for variable in sources.coefficient_jets() if variable.depends_on(axis)]
+    if not moving:
+        return ZERO
+    sources = sources.where(lambda monomial: any(v.depends_on(axis) for v in coefficient_jets_of(monomial)))
+    if axis in frame.discrete:
+        return _telescope_flux(frame, sources, axis, ())
+    later = [other for other in frame.space if other > axis and other not in frame.discrete]
+    as_fields = sources.substitute({v: Form.atom(as_field(frame, v)) for v in moving})
+    found = _integrate_along(frame, as_fields, axis, later)
+    values = {}
+    for variable in found.jets():
+        own = frame.coefficient_at_origin(variable.field - len(frame.fields)).at(variable.index)
+        values[variable] = Form.atom(own) if own.index == variable.index else ZERO  # as b_y is for b(x)
+    return found.substitute(values)
+
+
 def _forcing_flux(frame: Frame, sources: Form, axis: int) -> Form:
     """Return a flux whose derivative is the part of the forcing that is not a polynomial in the coordinate, or zero.
 
@@ -233,13 +261,14 @@ def _forcing_flux(frame: Frame, sources: Form, axis: int) -> Form:
     return flux if frame.derivative(flux, axis) == waves else ZERO
 
 
-def _forcing_density(frame: Frame, sources: Form) -> Form:
+def _forcing_density(frame: Frame, sources: Form, axis: int) -> Form:
     """Return a density whose rate of change is `sources`, the terms that hold no field, as far as one is found."""
-    time = frame.coordinate(frame.time)
-    if frame.time not in frame.discrete:
+    time = frame.coordinate(axis)
+    sources = sources.where(lambda monomial: not any(v.depends_on(axis) for v in coefficient_jets_of(monomial)))
+    if axis not in frame.discrete:
         return antiderivative(sources, time)
     total, sources = ZERO, sources.where(lambda monomial: degree_in(monomial, time.__eq__) is not None)
     for _ in range((sources.degree(lambda symbol: symbol == time) or 0) + 1):
-        rest = sources - frame.derivative(total, frame.time)
+        rest = sources - frame.derivative(total, axis)
         total += antiderivative(rest, time)
     return total

@@ -8,7 +8,7 @@ units in the last place (ulps). The real proofs then run in exact arithmetic, so
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import sympy as sp
@@ -52,7 +52,7 @@ class TrialProof:
 
     def frame(self, frame: Frame) -> Frame:
         """Return a copy of the frame whose test for zero overlooks rounding."""
-        return _TolerantFrame(frame.fields, frame.variables, frame.discrete, frame.constraints, self)
+        return _TolerantFrame(**{each.name: getattr(frame, each.name) for each in fields(Frame)}, trial=self)
 
     def try_divergence(self, frame: Frame, form: Form) -> None:
         """Record the relations that `form` needs in order to be a divergence."""

@@ -16,7 +16,17 @@ from typing import Any, TypeVar
 import sympy as sp
 from sympy import QQ
 
-from conslaw.codegen.algebra.atoms import ATOMS, Atom, Jet, atom_number, jet_rank, real_symbol, users_symbol
+from conslaw.codegen.algebra.atoms import (
+    ATOMS,
+    Atom,
+    CoefficientJet,
+    Jet,
+    JetSymbol,
+    atom_number,
+    jet_rank,
+    real_symbol,
+    users_symbol,
+)
 from conslaw.codegen.algebra.masking import call_masked
 from conslaw.runtime.core import limits
 from conslaw.runtime.core.errors import InputError
@@ -41,6 +51,10 @@ def product(left: Monomial, right: Monomial) -> Monomial:
 
 def jets_of(monomial: Monomial) -> list[Jet]:
     return [variable for atom, _ in monomial for variable in ATOMS[atom].jets]
+
+
+def coefficient_jets_of(monomial: Monomial) -> list[CoefficientJet]:
+    return [symbol for atom, _ in monomial for symbol in ATOMS[atom].symbols if isinstance(symbol, CoefficientJet)]
 
 
 def is_natural(exponent: Exponent) -> bool:
@@ -214,6 +228,13 @@ class Form:
 
     def jets(self) -> list[Jet]:
         return sorted(filter(is_jet, self.symbols()), key=jet_rank)
+
+    def coefficient_jets(self) -> list[CoefficientJet]:
+        return sorted((symbol for symbol in self.symbols() if isinstance(symbol, CoefficientJet)), key=jet_rank)
+
+    def all_jets(self) -> list[JetSymbol]:
+        """The jet variables of both the fields and the coefficient functions."""
+        return sorted((symbol for symbol in self.symbols() if isinstance(symbol, JetSymbol)), key=jet_rank)
 
     def degree(self, counts: Callable[[sp.Symbol], bool] = is_jet) -> int | None:
         """Return the total degree in the symbols that `counts` accepts, or None if it is not a polynomial in them."""

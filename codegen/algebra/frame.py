@@ -13,17 +13,28 @@ from functools import cached_property
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from conslaw.codegen.algebra.atoms import Index, Jet, Step, jet, real_symbol, step_of, users_symbol
+from conslaw.codegen.algebra.atoms import (
+    CoefficientJet,
+    Index,
+    Jet,
+    JetSymbol,
+    Step,
+    coefficient_jet,
+    jet,
+    real_symbol,
+    step_of,
+    users_symbol,
+)
 from conslaw.codegen.algebra.bounds import check_expression
 from conslaw.codegen.algebra.form import ONE, Form
-from conslaw.codegen.algebra.grid_functions import Axis, GridFunction, GridValue
+from conslaw.codegen.algebra.grid_functions import Axis, GridFunction, GridValue, derivative_of_data
 from conslaw.codegen.algebra.zero import vanishes
 from conslaw.runtime.core.errors import InputError
 
 
 @dataclass(frozen=True)
 class Frame:
-    """The fields and the independent variables.
+    """The fields, the coefficient functions and the independent variables.
 
     `variables` holds the space variables and then time. An *axis* is a position in that tuple, and `discrete` lists the
     axes that are discrete.
@@ -33,6 +44,7 @@ class Frame:
     variables: tuple[sp.Symbol, ...]
     discrete: tuple[int, ...] = ()
     constraints: tuple[Form, ...] = ()  # polynomials in the parameters that are assumed to be zero
+    coefficients: tuple[AppliedUndef, ...] = ()  # the functions that are given, not solved for
 
     @property
     def time(self) -> int:
@@ -76,8 +88,18 @@ class Frame:
         return step_of(self.variables[axis])
 
     def varies(self, symbol: sp.Symbol) -> bool:
-        """Whether a symbol of a form is a field value or a coordinate, not a constant."""
-        return isinstance(symbol, Jet) or users_symbol(symbol) in self.variables
+        """Whether a symbol of a form is a jet variable or a coordinate, not a constant."""
+        return isinstance(symbol, JetSymbol) or users_symbol(symbol) in self.variables
+
+    def depends_on_time(self, symbol: sp.Symbol) -> bool:
+        """Whether a symbol of a form is the time, or a coefficient that changes with it."""
+        if isinstance(symbol, CoefficientJet):
+            return symbol.depends_on(self.time)
+        return bool(symbol == self.coordinate(self.time))
+
+    def coefficient_at_origin(self, number: int) -> CoefficientJet:
+        arguments = self.coefficients[number].args
+        return coefficient_jet(number, tuple(0 if variable in arguments else None for variable in self.variables))
 
     def grid_functions(self) -> tuple[GridFunction, ...]:
         discrete = tuple(self.variables[axis] for axis in self.discrete)
@@ -90,7 +112,7 @@ class Frame:
     def shift(self, form: Form, axis: int, by: int = 1) -> Form:
         if not by:
             return form
-        moves = {variable: Form.atom(variable.moved(axis, by)) for variable in form.jets()}
+        moves = {variable: Form.atom(variable.moved(axis, by)) for variable in form.all_jets()}
         position = self.coordinate(axis)
         return form.substitute({**moves, position: Form.atom(position) + Form.atom(self.step(axis)) * by})
 
@@ -98,7 +120,7 @@ class Frame:
         """The total derivative, or the forward difference along a discrete variable."""
         if axis in self.discrete:
             return (self.shift(form, axis) - form) * Form.atom(self.step(axis), -1)
-        rates = {variable: Form.atom(variable.moved(axis, 1)) for variable in form.jets()}
+        rates = {v: Form.atom(v.moved(axis, 1)) for v in form.all_jets() if v.depends_on(axis)}
         return form.derivation({**rates, self.coordinate(axis): ONE})
 
     def divergence(self, components: Iterable[Form]) -> Form:
@@ -118,14 +140,18 @@ class Frame:
         """Convert a form, or an expression in jet variables, to the user's symbols."""
         expr = value.as_expr() if isinstance(value, Form) else value
         return expr.xreplace({
-            symbol: self.written_jet(symbol) if isinstance(symbol, Jet) else users_symbol(symbol)
+            symbol: self.written_jet(symbol) if isinstance(symbol, JetSymbol) else users_symbol(symbol)
             for symbol in expr.free_symbols
         })  # fmt: skip
 
-    def written_jet(self, variable: Jet) -> sp.Expr:
-        value = self.fields[variable.field]
-        if self.discrete:
+    def written_jet(self, variable: JetSymbol) -> sp.Expr:
+        if isinstance(variable, CoefficientJet):
+            nodes = {self.variables[a]: self.variables[a] + variable.index[a] * self.step(a) for a in self.discrete}
+            value = self.coefficients[variable.number].xreplace(nodes)
+        elif self.discrete:
             value = self.grid_functions()[variable.field][tuple(variable.index[a] for a in self.discrete)]
+        else:
+            value = self.fields[variable.field]
         orders = [
             (self.variables[axis], order)
             for axis, order in enumerate(variable.index)
@@ -148,11 +174,14 @@ class Frame:
         if isinstance(node, GridValue):
             return Form.atom(self.jet_of(node))
         if isinstance(node, AppliedUndef):
-            return Form.atom(self._jet_of_field(node))
+            number = next((k for k, known in enumerate(self.coefficients) if known.func == node.func), None)
+            return Form.atom(self._jet_of_field(node) if number is None else self._jet_of_coefficient(number, node))
         if isinstance(node, sp.Derivative):
             return self._read_derivative(node)
         if isinstance(node, sp.Subs) and isinstance(getattr(node.expr, "expr", None), sp.floor | sp.ceiling):
             return Form()  # This is sympy's derivative of floor or ceiling, which is zero almost everywhere.
+        if isinstance(node, sp.Subs) and self.discrete and node.has(*(known.func for known in self.coefficients)):
+            raise derivative_of_data("the derivative of a shifted coefficient")  # sympy writes that as a Subs
         if isinstance(node, sp.Subs | sp.Integral | sp.Sum):
             if (evaluated := node.doit()) == node or evaluated.has(sp.Subs, sp.Integral, sp.Sum):
                 raise InputError(f"{node} is not a local expression in the fields. Write it out in closed form.")
@@ -160,17 +189,31 @@ class Frame:
         return None
 
     def _jet_of_field(self, node: AppliedUndef) -> Jet:
-        if node not in self.fields:
-            raise InputError(
-                f"{node} is an undefined function that is not one of the fields "
-                f"({', '.join(map(str, self.fields))}). Write it out, as in u**2 or sin(u), "
-                "with symbols for the constants that you want to set later."
-            )
-        if self.discrete:
+        if self.discrete and node.name in self.field_names:
             raise InputError(
                 f"{node} is the continuous field. In a scheme, use `pde.grid_functions()` and write U[0] for it."
             )
+        if node not in self.fields:
+            raise InputError(
+                f"{node} is an undefined function that is not one of the fields or coefficients in the PDE's equations "
+                f"({', '.join(map(str, (*self.fields, *self.coefficients)))}). Use those, or write it out."
+            )
         return jet(self.fields.index(node), self.origin)
+
+    def _jet_of_coefficient(self, number: int, node: AppliedUndef) -> CoefficientJet:
+        known, index = self.coefficients[number], list(self.origin)
+        if len(node.args) != len(known.args):
+            raise InputError(f"{node} does not have the arguments of the coefficient {known}.")
+        for variable, argument in zip(known.args, node.args, strict=True):
+            axis = self.variables.index(variable)
+            offset = sp.expand((argument - variable) / self.step(axis))
+            if offset != 0 and not (offset.is_Integer and axis in self.discrete):
+                raise InputError(
+                    f"{node} is not the coefficient {known} at a node, and it is given only at the nodes. "
+                    "In a scheme, shift it with the operator S of an axis, or take its mean between nodes with mu."
+                )
+            index[axis] = int(offset)
+        return self.coefficient_at_origin(number).at(tuple(index))
 
     def _read_derivative(self, node: sp.Derivative) -> Form:
         form = self.read(node.expr)
@@ -182,6 +225,8 @@ class Frame:
                     form = form.diff(self.read(variable).as_expr())
                 elif (axis := self.variables.index(variable)) in self.discrete and form.jets():
                     raise InputError(f"{variable} is discrete in {node}. Use the operator D of its axis.")
+                elif axis in self.discrete and any(v.depends_on(axis) for v in form.coefficient_jets()):
+                    raise derivative_of_data(node)
                 else:
                     form = self.discretized(()).derivative(form, axis)
         return form

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.core.symbol import Str
 from sympy.printing.pretty.stringpict import prettyForm
 
@@ -59,6 +60,13 @@ class GridValue(sp.Expr):
 
     def _latex(self, printer: Any) -> str:
         return f"{{{printer._print(sp.Symbol(self.label))}}}_{{{','.join(map(str, self.offsets))}}}"
+
+
+def derivative_of_data(derivative: sp.Expr | str) -> InputError:
+    return InputError(
+        f"A scheme cannot hold {derivative}, because the function is known only by its values. Write a difference "
+        "such as m.Dc(b) instead, or make the derivative of a coefficient a coefficient of its own."
+    )
 
 
 def _integer(value: Any, what: str) -> int:
@@ -124,7 +132,7 @@ class GridFunction:
 class Axis:
     """The step and the difference operators along one discrete variable, as returned by `PDE.axes`.
 
-    The operators apply to any expression in grid functions and coordinates.
+    The operators apply to any expression in grid functions, coefficient functions and coordinates.
 
     Examples
     --------
@@ -152,7 +160,7 @@ class Axis:
         Parameters
         ----------
         e : sympy.Expr
-            The expression. Both its grid values and the coordinate are shifted.
+            The expression. Its grid values, its coefficient functions and the coordinate are all shifted.
         k : int, default 1
             The number of nodes, which may be negative.
 
@@ -180,6 +188,9 @@ class Axis:
         expr, k = real_expression(e), _integer(k, "A shift")
         if expr.has(sp.Derivative):
             expr = expr.doit()
+            along = (d for d in expr.atoms(sp.Derivative) if self._variable in d.variables and not d.has(GridValue))
+            if derivative := next((d for d in along if isinstance(d.expr, AppliedUndef)), None):
+                raise derivative_of_data(derivative)
         values = expr.atoms(GridValue)
         if any(len(value.offsets) <= self._position for value in values):
             raise InputError(

@@ -11,7 +11,7 @@ from functools import cache
 
 import sympy as sp
 
-from conslaw.codegen.algebra.atoms import ATOMS, Jet, jet
+from conslaw.codegen.algebra.atoms import ATOMS, JetSymbol
 from conslaw.codegen.algebra.form import ONE, ZERO, Exponent, Form, Monomial
 from conslaw.codegen.algebra.frame import Frame
 from conslaw.codegen.algebra.zero import vanishes
@@ -120,7 +120,7 @@ class Taylor:
         return first * _power_series(weights, ratio)
 
     def _atom(self, expr: sp.Expr) -> Series:
-        if isinstance(expr, Jet):
+        if isinstance(expr, JetSymbol):
             return self._field_value(expr)
         if expr in self._steps:
             return Series({1: Form.atom(expr)})
@@ -135,10 +135,10 @@ class Taylor:
             return self(Form.of(expr))
         return self._function(expr)
 
-    def _field_value(self, variable: Jet) -> Series:
+    def _field_value(self, variable: JetSymbol) -> Series:
         base = tuple(0 if axis in self.frame.discrete else k for axis, k in enumerate(variable.index))
-        terms = [(0, ONE, jet(variable.field, base))]
-        for axis in self.frame.discrete:
+        terms = [(0, ONE, variable.at(base))]
+        for axis in filter(variable.depends_on, self.frame.discrete):
             distance = Form.atom(self.frame.step(axis)) * (variable.index[axis] - self.centre[axis])
             terms = [
                 (power + k, weight * distance**k * Fraction(1, math.factorial(k)), derivative.moved(axis, k))

@@ -1,8 +1,8 @@
 """Split a calculation into the regions in which its coefficients are smooth.
 
-A *switch* is a function with branches, such as `Piecewise`, `Abs` or `Max`. Only switches that hold no field are
-resolved here. As the steps shrink, all the shifted copies of such a switch take the same branch, so each region is an
-ordinary smooth problem.
+A *switch* is a function with branches, such as `Piecewise`, `Abs` or `Max`. Only switches that hold no undefined
+function are resolved here. As the steps shrink, all the shifted copies of such a switch take the same branch, so each
+region is an ordinary smooth problem.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from typing import TypeVar
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from conslaw.codegen.algebra.atoms import Jet, Step, real_symbol
+from conslaw.codegen.algebra.atoms import JetSymbol, Step, real_symbol
 from conslaw.codegen.algebra.form import Form
 from conslaw.codegen.algebra.grid_functions import GridValue
 
@@ -90,7 +90,7 @@ class Region:
 
 
 def _holds_a_field(expr: sp.Basic) -> bool:
-    return bool(expr.has(Jet, GridValue, AppliedUndef))
+    return bool(expr.has(JetSymbol, GridValue, AppliedUndef))
 
 
 def by_region(select: Callable[[Region], Result]) -> Iterator[tuple[Region, Result]]:

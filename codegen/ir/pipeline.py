@@ -17,6 +17,7 @@ from conslaw.codegen.ir.program import (
     Kernel,
     Program,
     System,
+    coefficient_array,
     coordinate_array,
     field_array,
     scalars,
@@ -94,5 +95,5 @@ def kernel(
 
 
 def _inputs(system: System, slots: int) -> list[str]:
-    coordinates = [coordinate_array(axis) for axis in range(system.dimensions)]
-    return coordinates + [field_array(slot, field) for slot in range(slots) for field in range(system.fields)]
+    given = [*map(coordinate_array, range(system.dimensions)), *map(coefficient_array, range(system.coefficients))]
+    return given + [field_array(slot, field) for slot in range(slots) for field in range(system.fields)]

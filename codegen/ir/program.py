@@ -25,6 +25,7 @@ class System:
     equations: tuple[Node, ...]
     densities: tuple[Node, ...]
     idle: tuple[Scalar, ...] = ()  # the parameters whose default is zero
+    coefficients: int = 0  # the number of arrays of given data
 
 
 def field_array(slot: int, field: int) -> str:
@@ -37,6 +38,11 @@ def unknown_array(stage: int, field: int) -> str:
 
 def coordinate_array(axis: int) -> str:
     return f"x{axis}"
+
+
+def coefficient_array(number: int, copy: int = 0) -> str:
+    """Kernels read only copy 0. Copy 1 is for flux tables, and is taken at a second point of the step."""
+    return f"g{number}_{copy}"
 
 
 def step(axis: int) -> Scalar:
@@ -53,8 +59,8 @@ def weight(number: int) -> Scalar:
 
 
 def array_meaning(name: str) -> tuple[str | int, ...]:
-    """The inverse of `field_array` and `coordinate_array`."""
-    return "field" if name.startswith("u") else "coordinate", *map(int, name[1:].split("_"))
+    """The inverse of `field_array`, `coordinate_array` and `coefficient_array`."""
+    return {"u": "field", "x": "coordinate", "g": "coefficient"}[name[0]], *map(int, name[1:].split("_"))
 
 
 def scalars(dimensions: int, parameters: int) -> list[Scalar]:

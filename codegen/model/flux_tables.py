@@ -28,7 +28,7 @@ def flux_tables(scheme: Scheme, slots: Slots, tracked: Mapping[str, Form]) -> st
             "pair_fluxes": [_table(slots, flux) for flux in pair_fluxes],
             "is_tracked": name in tracked and not tracked[name] - density,
         }
-        jets += [variable for form in (density, *fluxes, *pair_fluxes) for variable in form.jets()]
+        jets += [variable for form in (density, *fluxes, *pair_fluxes) for variable in form.all_jets()]
     reach = [1 + max((abs(variable.index[axis]) for variable in jets), default=0) for axis in scheme._frame.space]
     return json.dumps({"laws": laws, "reach": reach}, separators=(",", ":"))
 
@@ -96,6 +96,8 @@ def _tree(slots: Slots, node: nodes.Node) -> list[Any]:
             return ["scalar", program.scalars(slots.frame.time, len(slots.constants)).index(node)]
         case nodes.Load():
             kind, *numbers = program.array_meaning(node.array)
+            if kind == "coefficient":
+                return [kind, numbers[0], node.offset, numbers[1]]
             return [kind, *numbers, node.offset] if kind == "field" else [kind, *numbers]
         case nodes.Power():
             return ["pow", *operands, ["number", str(node.exponent)]]

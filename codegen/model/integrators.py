@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from conslaw.codegen.algebra.atoms import Jet, jet
+from conslaw.codegen.algebra.atoms import CoefficientJet, JetSymbol, coefficient_jet, jet
 from conslaw.codegen.algebra.divergence import is_divergence
 from conslaw.codegen.algebra.form import Form, Monomial, degree_in, is_jet, jets_of
 from conslaw.codegen.algebra.frame import Frame
@@ -30,11 +30,14 @@ class Keeping:
 def keeping(frame: Frame, equations: Sequence[Form], characteristic: Sequence[Form], density: Form) -> Keeping:
     time = frame.coordinate(frame.time)
     kind = {0: "linear", 1: "linear", 2: "quadratic", None: "other"}.get(density.degree(), "other")
-    if frame.time in frame.discrete or density.degree(time.__eq__) is None or _has_rates(frame, density):
+    if frame.time in frame.discrete or _degree_in_time(frame, density) is None or _has_rates(frame, density):
         return Keeping(kind, ())
     pairs = pair_product(frame, equations, characteristic)
     averaged = pairs is not None and is_divergence(frame, pairs)
-    autonomous = not any(time in form.symbols() for form in (density, *characteristic))
+    # AVF4 differentiates the equations in time, which it cannot do to a coefficient that is known only by its values.
+    autonomous = not any(time in form.symbols() for form in (density, *characteristic)) and not any(
+        has_timed_coefficients(frame, form) for form in (*equations, *characteristic)
+    )
 
     def keeps(method: Method) -> bool:
         if not method.is_averaging:
@@ -66,6 +69,14 @@ def has_constant_mass(frame: Frame, equations: Sequence[Form]) -> bool:
     return not any(_has_rates(frame, _varying_part(frame, equation)) for equation in equations)
 
 
+def has_timed_coefficients(frame: Frame, form: Form) -> bool:
+    return any(variable.depends_on(frame.time) for variable in form.coefficient_jets())
+
+
+def _degree_in_time(frame: Frame, form: Form) -> int | None:
+    return None if has_timed_coefficients(frame, form) else form.degree(frame.depends_on_time)
+
+
 def _collocation_integrates(monomial: Monomial, time: sp.Symbol, method: Method) -> bool:
     """Whether the method's quadrature is exact for the term's rate of change along the collocation polynomial.
 
@@ -91,10 +102,9 @@ def pair_product(frame: Frame, equations: Sequence[Form], characteristic: Sequen
 
 def _varying_part(frame: Frame, form: Form) -> Form:
     """The form without the terms that a projection in time leaves unchanged: constants, and constants times U_t."""
-    time = frame.coordinate(frame.time)
 
     def varies(monomial: Monomial) -> bool:
-        degree = degree_in(monomial, lambda symbol: is_jet(symbol) or symbol == time)
+        degree = degree_in(monomial, lambda symbol: is_jet(symbol) or frame.depends_on_time(symbol))
         is_rate = degree == 1 and any(variable.index[frame.time] == 1 for variable in jets_of(monomial))
         return degree != 0 and not is_rate
 
@@ -108,8 +118,11 @@ def _has_rates(frame: Frame, form: Form) -> bool:
 def _copy(frame: Frame, form: Form) -> Form:
     """The same form in a second set of fields, U′, at another time."""
 
-    def other(variable: Jet) -> Form:
-        return Form.atom(jet(variable.field + len(frame.fields), variable.index))
+    def other(variable: JetSymbol) -> JetSymbol:
+        if not isinstance(variable, CoefficientJet):
+            return jet(variable.field + len(frame.fields), variable.index)
+        index = tuple(k if variable.depends_on(axis) else None for axis, k in enumerate(variable.index))
+        return coefficient_jet(variable.number + len(frame.coefficients), index)
 
-    values = {variable: other(variable) for variable in form.jets()}
+    values = {variable: Form.atom(other(variable)) for variable in form.all_jets() if variable.depends_on(frame.time)}
     return form.substitute({**values, frame.coordinate(frame.time): Form.atom(OTHER_TIME)})

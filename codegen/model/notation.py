@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.core.symbol import Str
 from sympy.printing.latex import LatexPrinter, latex_escape
 from sympy.printing.precedence import PRECEDENCE
@@ -177,7 +178,7 @@ def aligned(lines: Sequence[str]) -> str:
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
 
-def in_subscripts(frame: Frame, expr: Any) -> Any:
+def in_subscripts(expr: Any) -> Any:
     """Rewrite a PDE's expression for display, with u for u(x, t) and subscripts for derivatives."""
 
     def short(field: sp.Expr, variables: Sequence[sp.Symbol] = ()) -> sp.Symbol:
@@ -186,5 +187,6 @@ def in_subscripts(frame: Frame, expr: Any) -> Any:
         return sp.Symbol(f"{{{name}}}_{{{subscript}}}" if subscript else f"{{{name}}}")
 
     expr = (sp.Tuple(*expr) if isinstance(expr, tuple) else expr).doit()
-    derivatives = {d: short(d.expr, d.variables) for d in expr.atoms(sp.Derivative) if d.expr in frame.fields}
-    return expr.xreplace(derivatives | {field: short(field) for field in frame.fields})
+    functions = expr.atoms(AppliedUndef)
+    derivatives = {d: short(d.expr, d.variables) for d in expr.atoms(sp.Derivative) if d.expr in functions}
+    return expr.xreplace(derivatives | {function: short(function) for function in functions})

@@ -19,8 +19,9 @@ from conslaw.codegen.algebra.form import ZERO, Form
 from conslaw.codegen.algebra.frame import Frame
 from conslaw.codegen.algebra.grid_functions import Axis, GridFunction
 from conslaw.codegen.model import notation, reading
+from conslaw.codegen.model.functions import fields_and_coefficients, require_distinct_names, substituted
 from conslaw.runtime.core import limits
-from conslaw.runtime.core.errors import InputError, NotConserved, unknown_name
+from conslaw.runtime.core.errors import InputError, NotConserved
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,8 @@ class Law:
 class PDE:
     """A partial differential equation, or a system of them, with its conservation laws.
 
-    The fields are undefined sympy functions of time and the space variables, and are real. Every other symbol is a
-    coefficient, whose value each run must give in `params`. Floats are replaced by exact numbers.
+    The fields are undefined sympy functions of time and the space variables, and are real. Every other symbol or
+    undefined function is a coefficient, which each run must give in `params`. Floats are replaced by exact numbers.
 
     Parameters
     ----------
@@ -61,7 +62,8 @@ class PDE:
         The characteristic Q of each conservation law, by name. Q · equations must be a divergence, and that is proved
         here. For a system, Q is a tuple with one entry for each equation.
     fields : sequence, optional
-        The fields in the order wanted, as functions or by name. By default they are sorted by name.
+        The fields in the order wanted, as functions or by name. By default they are all the undefined functions
+        of time, sorted by name. Name them if a coefficient depends on time too.
     name : str, optional
         A name to show, which also names the families that `discover` finds.
 
@@ -77,6 +79,8 @@ class PDE:
         The time variable.
     coefficients : tuple of sympy.Symbol
         The other symbols in the equations, sorted by name.
+    coefficient_functions : tuple of sympy.Expr
+        The undefined functions that are not fields, such as `b(x)`, sorted by name. Proofs hold for all of them.
     name : str or None
         The name that was given.
 
@@ -98,6 +102,7 @@ class PDE:
     u(x, t)**2/2
     """
 
+    coefficient_functions: tuple[AppliedUndef, ...] = ()
     _floats = Floats()
     # The equations and characteristics with their floats as typed, or None if every float is a simple fraction.
     _rounded: tuple[tuple[sp.Expr, ...], dict[str, tuple[sp.Expr, ...]]] | None = None
@@ -116,16 +121,16 @@ class PDE:
         self.name = name
         self.time = time
         self.equations = reading.expressions(equations, "An equation")
-        self.fields = _fields(self.equations, fields, time)
+        self.fields, self.coefficient_functions = fields_and_coefficients(self.equations, fields, time)
         self.space: tuple[sp.Symbol, ...] = tuple(v for v in self.fields[0].args if v != time)
         limits.require(len(self.fields), limits.FIELDS, "The number of fields", "Use fewer.")
         limits.require(len(self.space), limits.DIMENSIONS, "The number of space variables", "Use fewer.")
-        self._frame = Frame(self.fields, (*self.space, time))
+        self._frame = Frame(self.fields, (*self.space, time), coefficients=self.coefficient_functions)
         self.coefficients = reading.constants(self.equations, self._frame.variables)
         self._check_counts()
         self._characteristics = reading.characteristics(laws, len(self.equations))
         written = [*self.equations, *sum(self._characteristics.values(), ())]
-        reading.constants(written, self._frame.variables)
+        require_distinct_names(self.coefficient_functions, reading.constants(written, self._frame.variables))
         if (floats := Floats().extended(written)).meanings:
             self._rounded = self.equations, self._characteristics
         self._prove(reconcile_floats(floats, self._try_laws))
@@ -287,7 +292,7 @@ class PDE:
 
     def _repr_latex_(self) -> str:
         def typeset(expr: Any) -> str:
-            return notation.typeset(notation.in_subscripts(self._frame, expr))
+            return notation.typeset(notation.in_subscripts(expr))
 
         lines = [f"{typeset(equation)} &= 0" for equation in self.equations]
         for name, law in self.laws.items():
@@ -303,8 +308,8 @@ class PDE:
         if len(self.equations) != len(self.fields):
             raise InputError(
                 f"There are {len(self.equations)} equation(s) for {len(self.fields)} field(s) "
-                f"({', '.join(map(str, self.fields))}). Give one equation per field, and write a known "
-                "function out as an expression."
+                f"({', '.join(map(str, self.fields))}). Give one equation per field. If a function of "
+                f"{self.time} is known, as a forcing is, name the others in `fields=`."
             )
 
     @property
@@ -360,36 +365,9 @@ class PDE:
         write = self._frame.write
         return Law(reading.as_given(characteristic), write(result.density), tuple(map(write, result.fluxes)))
 
-    def _subs(self, values: Mapping[sp.Symbol, sp.Expr]) -> PDE:
-        if not values.keys() & set(self.coefficients):
+    def _subs(self, values: Mapping[sp.Expr, sp.Expr]) -> PDE:
+        if not values.keys() & {*self.coefficients, *self.coefficient_functions}:
             return self
-        laws = {name: [q.xreplace(values) for q in components] for name, components in self._written[1].items()}
-        equations = [equation.xreplace(values) for equation in self._written[0]]
+        laws = {name: [substituted(q, values) for q in components] for name, components in self._written[1].items()}
+        equations = [substituted(equation, values) for equation in self._written[0]]
         return PDE(equations, time=self.time, laws=laws, fields=self.fields, name=self.name)
-
-
-def _fields(equations: Sequence[sp.Expr], given: Any, time: sp.Symbol) -> tuple[AppliedUndef, ...]:
-    functions = sorted({f for equation in equations for f in equation.atoms(AppliedUndef)}, key=sp.default_sort_key)
-    for function in functions:
-        if not all(argument.is_Symbol for argument in function.args):
-            raise InputError(
-                f"{function} is an undefined function of something other than the variables. "
-                "Write it out, as in u**2 or sin(u), with symbols for the constants that you want to set later."
-            )
-    named = {function.name: function for function in functions}
-    if given is None:
-        fields = [named[name] for name in sorted(named) if time in named[name].args]
-    else:
-        names = [getattr(field, "name", field) for field in (given if isinstance(given, list | tuple) else [given])]
-        if missing := [name for name in names if name not in named]:
-            raise unknown_name("field", missing[0], named)
-        fields = [named[name] for name in dict.fromkeys(names)]
-    if not fields:
-        raise InputError(f"The equations hold no unknown function of {time}, such as sympy.Function('u')(x, {time}).")
-    variables = fields[0].args
-    for field in fields:
-        if time not in field.args or sorted(map(str, field.args)) != sorted(map(str, set(variables))):
-            raise InputError(f"Every field must take {time} and the same space variables, once each: see {field}.")
-    if len(variables) < 2:
-        raise InputError(f"{fields[0]} has no space variable.")
-    return tuple(fields)

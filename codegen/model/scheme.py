@@ -9,17 +9,20 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from conslaw.codegen.algebra.bounds import check_stencil
+from conslaw.codegen.algebra.bounds import check_offsets, check_stencil
 from conslaw.codegen.algebra.exact import Floats, exact_expression, real_expression
 from conslaw.codegen.algebra.float_relations import TrialProof, reconcile_floats
 from conslaw.codegen.algebra.form import ONE, Form
 from conslaw.codegen.algebra.frame import Frame
+from conslaw.codegen.algebra.grid_functions import derivative_of_data
 from conslaw.codegen.algebra.order import accuracy
 from conslaw.codegen.model import notation, reading
 from conslaw.codegen.model.assumptions import require_assumptions
 from conslaw.codegen.model.certificate import Certificate, certify
+from conslaw.codegen.model.functions import require_distinct_names, substituted
 from conslaw.codegen.model.integrators import pair_product
 from conslaw.codegen.model.pde import PDE
+from conslaw.codegen.model.system import FirstOrderSystem
 from conslaw.runtime.core.errors import InputError, unknown_name, warn
 
 if TYPE_CHECKING:
@@ -130,6 +133,7 @@ class Scheme:
         }
         self._density_forms = {law: self._frame.read(density) for law, density in self._densities.items()}
         self._check_time_dependence()
+        self._check_coefficients()
 
         written = [
             *self.equations,
@@ -139,6 +143,7 @@ class Scheme:
         ]
         written += [law.density for name, law in self.pde.laws.items() if name not in self._characteristics]
         symbols = reading.constants([*written, *pde.coefficients], self._frame.variables)
+        require_distinct_names(pde.coefficient_functions, symbols)
         self.parameters = tuple(symbol for symbol in symbols if symbol not in pde.coefficients)
         self._defaults = dict.fromkeys(self.parameters, sp.S.Zero) | {
             _find_symbol(key, self.parameters): _read_default(key, value) for key, value in (defaults or {}).items()
@@ -167,7 +172,8 @@ class Scheme:
         Parameters
         ----------
         values : mapping
-            The number or expression to substitute for each, by symbol or by name.
+            The number or expression to substitute for each, by symbol or by name. A coefficient function takes an
+            expression in its own variables.
 
         Returns
         -------
@@ -195,7 +201,7 @@ class Scheme:
         >>> scheme.subs({"lam": 0}).verify().order
         2
         """
-        known = (*self.parameters, *self.pde.coefficients)
+        known = (*self.parameters, *self.pde.coefficients, *self.pde.coefficient_functions)
         try:
             values = dict(values)
         except (TypeError, ValueError):
@@ -208,7 +214,9 @@ class Scheme:
             exact = {symbol: floats.exact(value) for symbol, value in exact.items()}
         for symbol, value in exact.items():
             require_assumptions(symbol, value)
-        equations = [equation.xreplace(exact) for equation in self.equations]
+            if symbol.args and (others := value.free_symbols & set(self._frame.variables) - symbol.free_symbols):
+                raise InputError(f"{symbol} cannot be {value}, which depends on {min(map(str, others))}.")
+        equations = [substituted(equation, exact) for equation in self.equations]
         if any(equation.has(sp.zoo, sp.nan) for equation in equations):
             raise InputError(f"The scheme divides by zero at {values}.")
         constraints = [sp.expand(constraint.xreplace(exact)) for constraint in self.constraints]
@@ -218,9 +226,9 @@ class Scheme:
         return Scheme(
             self.pde._subs(exact),
             equations,
-            laws={law: [q.xreplace(exact) for q in qs] for law, qs in self._characteristics.items()},
+            laws={law: [substituted(q, exact) for q in qs] for law, qs in self._characteristics.items()},
             name=self.name,
-            densities={law: density.xreplace(exact) for law, density in self._densities.items()},
+            densities={law: substituted(density, exact) for law, density in self._densities.items()},
             constraints=[sp.together(each).as_numer_denom()[0] for each in constraints if not each.is_number],
         )._with_defaults({symbol: value for symbol, value in self._defaults.items() if symbol not in exact})
 
@@ -337,6 +345,10 @@ class Scheme:
         pde = self.pde
         return certify(self._frame, self.equations, self._forms, self._characteristic_forms, pde._forms, pde._splits)
 
+    @cached_property
+    def _system(self) -> FirstOrderSystem:
+        return FirstOrderSystem(self._frame, self._forms)
+
     def _read_floats(self, frame: Frame, written: list[sp.Expr]) -> None:
         """Replace each float by an exact number, jointly with those of the PDE."""
 
@@ -384,6 +396,15 @@ class Scheme:
         for law, density in self._density_forms.items():
             if any(variable.index[time] for variable in density.jets()):
                 raise InputError(f"The density of {law!r} holds a time derivative. Write it in the fields alone.")
+
+    def _check_coefficients(self) -> None:
+        frame = self._frame
+        forms = (*self._forms, *sum(self._characteristic_forms.values(), ()), *self._density_forms.values())
+        variables = [variable for form in forms for variable in form.coefficient_jets()]
+        nodes = [tuple(variable.index[axis] for axis in frame.discrete) for variable in variables]
+        check_offsets(nodes, frame.time in frame.discrete)
+        if frame.discrete == frame.space and (rate := next((v for v in variables if v.index[frame.time]), None)):
+            raise derivative_of_data(frame.written_jet(rate))
 
 
 def _find_symbol(key: Any, known: tuple[sp.Symbol, ...]) -> sp.Symbol:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-import sympy as sp
+from collections.abc import Iterable
 
-from conslaw.codegen.algebra.atoms import Jet, Step, users_symbol
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from conslaw.codegen.algebra.atoms import CoefficientJet, Jet, Step, users_symbol
 from conslaw.codegen.algebra.form import Form
 from conslaw.codegen.algebra.grid_functions import GridValue
 from conslaw.codegen.ir import program
@@ -13,6 +16,7 @@ from conslaw.codegen.ir.nodes import Load, Node, add, const, multiply
 from conslaw.codegen.model.integrators import OTHER_TIME
 from conslaw.codegen.model.scheme import Scheme
 from conslaw.runtime.core.errors import InputError
+from conslaw.runtime.core.manifest import Coefficient
 
 
 class Slots:
@@ -20,16 +24,18 @@ class Slots:
 
     A *slot* is one array for each field. The slots are U and U_t or, with discrete time, the time levels from the
     oldest. The fluxes of averaging methods also read the fields at a second point of the step, in slots 2 and 3.
+
+    A coefficient function has one array or, if it depends on a discrete time, one for each level at which the equations
+    or the forms in `others` read it.
     """
 
-    def __init__(self, scheme: Scheme) -> None:
-        self.frame = frame = scheme._frame
+    def __init__(self, scheme: Scheme, others: Iterable[Form]) -> None:
+        system = scheme._system
+        self.frame = frame = system.frame
         if continuous := [str(frame.variables[axis]) for axis in frame.space if axis not in frame.discrete]:
             raise InputError(f"The scheme is still continuous in {', '.join(continuous)}. Give it to `discover` again.")
         self.discrete_time = frame.time in frame.discrete
-        levels = [variable.index[frame.time] for form in scheme._forms for variable in form.jets()]
-        self.oldest = min(levels) if self.discrete_time else 0
-        self.count = max(levels) - self.oldest + 1
+        self.oldest, self.count = system.levels.start, len(system.levels)
         self.constants = (*scheme.pde.coefficients, *scheme.parameters)
 
         self._symbols: dict[sp.Basic, Node] = {symbol: program.parameter(k) for k, symbol in enumerate(self.constants)}
@@ -43,17 +49,32 @@ class Slots:
         self._symbols[OTHER_TIME] = program.weight(0)
         self.lower = lowering(self._leaf)
 
+        read = {(v.number, v.index[-1]) for form in (*system.equations, *others) for v in form.coefficient_jets()}
+        self.coefficients: dict[tuple[int, int], Coefficient] = {}  # by the function's number and its index in time
+        for number, function in enumerate(frame.coefficients):
+            axes = tuple(frame.variables.index(v) for v in function.args if v != frame.variables[-1])
+            is_timed = len(axes) < len(function.args)
+            for level in sorted(k for own, k in read if own == number and self.discrete_time) or [0]:
+                offset = level - newest_known if is_timed else None
+                self.coefficients[number, level] = Coefficient(function.name, axes, offset)
+
     def holds(self, form: Form, slots: int) -> bool:
-        """Whether `form` reads only the first `slots` slots."""
-        return all(0 <= variable.index[-1] - self.oldest < slots for variable in form.jets())
+        """Whether `form` reads only the first `slots` slots, and only those values of coefficients that have arrays."""
+        return all(0 <= variable.index[-1] - self.oldest < slots for variable in form.jets()) and all(
+            (variable.number, variable.index[-1]) in self.coefficients for variable in form.coefficient_jets()
+        )
 
     def _leaf(self, expr: sp.Basic) -> Node | None:
         frame = self.frame
-        if isinstance(expr, GridValue | sp.Derivative):
+        if isinstance(expr, GridValue | sp.Derivative | AppliedUndef):
             return self.lower(frame.read(expr).as_expr())
         if isinstance(expr, Jet):
             copy, field = divmod(expr.field, len(frame.fields))
             return Load(program.field_array(expr.index[-1] - self.oldest + 2 * copy, field), expr.index[:-1])
+        if isinstance(expr, CoefficientJet):
+            copy, number = divmod(expr.number, len(frame.coefficients))
+            place = list(self.coefficients).index((number, expr.index[-1]))
+            return Load(program.coefficient_array(place, copy), expr.index[:-1])
         if isinstance(expr, Step) and expr not in self._symbols:
             raise InputError(f"The step {expr} does not belong to this scheme's grid.")
         return self._symbols.get(users_symbol(expr))

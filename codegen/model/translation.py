@@ -17,7 +17,7 @@ from conslaw.codegen.ir.nodes import walk
 from conslaw.codegen.model import notation
 from conslaw.codegen.model.assumptions import facts_of
 from conslaw.codegen.model.certificate import Certificate
-from conslaw.codegen.model.integrators import has_constant_mass
+from conslaw.codegen.model.integrators import has_constant_mass, has_timed_coefficients
 from conslaw.codegen.model.reading import abridged, shortfall
 from conslaw.codegen.model.scheme import Scheme
 from conslaw.codegen.model.slots import Slots
@@ -57,20 +57,20 @@ def identity(scheme: Scheme, name: str) -> str:
     return str(sp.srepr((sp.__version__, name, *parts, *own, scheme.constraints, *more), order="none"))
 
 
-def _tracked_densities(scheme: Scheme, slots: Slots) -> dict[str, Form]:
-    """The PDE's laws and then the scheme's own, each with the best density that the state determines."""
+def _densities(scheme: Scheme) -> dict[str, Form]:
+    """The PDE's laws and then the scheme's own, each with the best density that is known."""
     frame, proofs = scheme._frame, scheme.verify().laws
     known = {name: proof._split.density for name, proof in proofs.items()} | scheme._density_forms
     densities = {
         name: known[name] if name in known else centred(frame, split.density)
         for name, split in scheme.pde._splits.items()
     } | known
-    if slots.discrete_time:  # each density is moved to the newest levels of the state
-        newest = slots.oldest + slots.count - 2
+    if frame.time in frame.discrete:  # each density is moved to the newest levels of the state
+        newest = scheme._system.levels[-2]
         densities = {
             name: frame.shift(form, frame.time, newest - max(_levels(form))) for name, form in densities.items()
         }
-    return {name: form for name, form in densities.items() if slots.holds(form, slots.count - 1)}
+    return densities
 
 
 def _levels(form: Form) -> list[int]:
@@ -80,8 +80,10 @@ def _levels(form: Form) -> list[int]:
 class Translation:
     def __init__(self, scheme: Scheme) -> None:
         self._scheme, self._certificate, frame = scheme, scheme.verify(), scheme._frame
-        self.slots = slots = Slots(scheme)
-        self.densities = densities = _tracked_densities(scheme, slots)
+        known = _densities(scheme)
+        components = [form for proof in self._certificate.laws.values() for form in proof._split.components]
+        self.slots = slots = Slots(scheme, [*known.values(), *components])
+        self.densities = densities = {law: form for law, form in known.items() if slots.holds(form, slots.count - 1)}
         self._degree = _degree_in_time(scheme, [densities[law] for law in self._certificate.laws if law in densities])
         self.system = program.System(
             fields=len(frame.fields),
@@ -92,18 +94,27 @@ class Translation:
             equations=tuple(map(slots.lower, scheme.equations)),
             densities=tuple(slots.lower(arranged(frame, form)) for form in densities.values()),
             idle=tuple(program.parameter(k) for k, s in enumerate(slots.constants) if scheme._defaults.get(s) == 0),
+            coefficients=len(slots.coefficients),
         )
 
     @property
-    def tableau(self) -> Tableau:
-        """The default method's tableau, at a step size that makes none of its numbers 0 or 1 by accident."""
+    def tableau(self) -> Tableau | None:
+        """The default method's tableau, at a step size that makes none of its numbers 0 or 1 by accident.
+
+        There is none to fuse with if a coefficient depends on time, since each point of a step then has its own data.
+        """
+        if any(coefficient.level is not None for coefficient in self.slots.coefficients.values()):
+            return None
         method = METHODS.get(self._certificate.method or "")
         return step_tableau(method, self._degree, self.slots.count - 1, math.pi)
 
     def manifest(self, name: str, entries: tuple[Entry, ...], fused: Fused | None) -> Manifest:
         scheme, certificate, system, frame = self._scheme, self._certificate, self.system, self._scheme._frame
         loads = {load for expr in (*system.equations, *system.densities) for load in expr.loads}
-        offsets = list(zip(*(load.offset for expr in system.equations for load in expr.loads), strict=True))
+        data = set(map(program.coefficient_array, range(system.coefficients)))
+        nodes = (load.offset for expr in system.equations for load in expr.loads if load.array not in data)
+        offsets = list(zip(*nodes, strict=True))
+        coefficients = tuple(self.slots.coefficients.values())
         coordinates = {program.coordinate_array(axis) for axis in frame.space}
         terms, pde = list(notation.equations(scheme)), scheme.pde
         is_as_written = [own == [given] for own, given in zip(terms, scheme.equations, strict=True)]
@@ -128,7 +139,7 @@ class Translation:
             constant_mass=system.discrete_time or has_constant_mass(frame, scheme._forms),
             hidden_constraints=() if system.discrete_time else tuple(_hidden_constraints(scheme)),
             uses_coordinates=any(load.array in coordinates for load in loads),
-            uses_time=program.TIME in walk(system.equations),
+            uses_time=program.TIME in walk(system.equations) or any(each.level is not None for each in coefficients),
             fused=fused,
             reads=tuple(sorted(set(_reads(system)))),
             assumptions=_assumptions(scheme),
@@ -138,6 +149,7 @@ class Translation:
             has_linear_constraints=_has_linear_constraints(scheme),
             is_respelt=bool(scheme._floats.meanings)
             or any(f.degree() is not None for f, plain in zip(scheme._forms, is_as_written, strict=True) if plain),
+            coefficients=coefficients,
         )
 
 
@@ -153,13 +165,14 @@ def _assumptions(scheme: Scheme) -> tuple[tuple[str, tuple[str, ...]], ...]:
     """Each symbol's assumptions. A variable counts only if the equations hold it other than as a field's argument."""
     pde, used = scheme.pde, {users_symbol(symbol) for form in scheme._forms for symbol in form.symbols()}
     symbols = [*pde.coefficients, *scheme.parameters, *pde.fields, *(v for v in scheme._frame.variables if v in used)]
+    symbols += pde.coefficient_functions
     return tuple((symbol.name, facts) for symbol in symbols if (facts := facts_of(symbol)))
 
 
 def _has_linear_constraints(scheme: Scheme) -> bool:
-    time = scheme._frame.coordinate(scheme._frame.time)
     constraints = [form for form in scheme._forms if not any(variable.index[-1] for variable in form.jets())]
-    return all(form.degree() == 1 and time not in form.symbols() for form in constraints)
+    is_timed = scheme._frame.depends_on_time
+    return all(form.degree() == 1 and not any(map(is_timed, form.symbols())) for form in constraints)
 
 
 def _invariant(law: str, density: Form, certificate: Certificate) -> Invariant:
@@ -195,7 +208,7 @@ def _degree_in_time(scheme: Scheme, densities: list[Form]) -> int | None:
 
     def degree(form: Form, extra: int) -> int | None:
         found = form.degree(lambda symbol: is_jet(symbol) or symbol == time)
-        return None if found is None else found + extra
+        return None if found is None or has_timed_coefficients(scheme._frame, form) else found + extra
 
     degrees = [degree(form, 1) for form in scheme._forms] + [degree(form, 0) for form in densities]
     return None if None in degrees else max(filter(None, degrees))

@@ -60,7 +60,7 @@ def test_a_false_law_is_refused():
     ("equations", "options", "cause"),
     [
         (u.diff(t) + sp.Function("f")(u), {}, "Write it out"),
-        (u.diff(t) + sp.Function("a")(x) * u, {}, "Write it out"),
+        (u.diff(t) + sp.Function("a")(2 * x) * u, {}, "Write it out"),
         (u.diff(t) + sp.I * u.diff(x, 2), {}, "real and imaginary"),
         (u.diff(t) + v, {}, "1 equation.* 2 field"),
         ("u_t + u_x", {}, "sympy expression"),
