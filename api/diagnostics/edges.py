@@ -93,18 +93,18 @@ class PeriodicCoefficients(_Check):
 
     def _findings(self, simulation: Simulation) -> Iterator[str]:
         state, domain = simulation.state, simulation.domain
-        terms = _terms(simulation, state.coordinates)[..., state.operator.unknown]
+        terms = _terms(simulation, given := state.inputs.at(simulation.time))[..., state.operator.unknown]
         self._largest = np.fmax(self._largest, abs(terms).max(axis=-1))
         for axis, (name, along) in enumerate(domain.grid.axes.items()):
             if not domain.grid._periodic[axis]:
                 continue
             width = max(2, along.n // 50)
             near = domain.positions([range(-width, width) if k == axis else r for k, r in enumerate(domain.unknown)])
-            is_axis = np.arange(len(domain.unknown))[:, None] == axis
+            is_axis = np.arange(len(given))[:, None] == axis
             difference = np.zeros(terms.shape[:2])
             for offset in (-_BESIDE * along.step, _BESIDE * along.step):
-                ends = (np.where(is_axis, end + offset, state.coordinates) for end in (along.a, along.b))
-                first, last = (_terms(simulation, coordinates)[..., near.ravel()] for coordinates in ends)
+                ends = (np.where(is_axis, end + offset, given) for end in (along.a, along.b))
+                first, last = (_terms(simulation, own)[..., near.ravel()] for own in ends)
                 with np.errstate(invalid="ignore"):
                     difference = np.maximum(difference, np.nan_to_num(abs(first - last)).max(axis=-1))
             if (is_large := difference > _COEFFICIENT_JUMP * self._largest).any():
@@ -122,14 +122,14 @@ class PeriodicCoefficients(_Check):
                 )
 
 
-def _terms(simulation: Simulation, coordinates: Array) -> Array:
+def _terms(simulation: Simulation, given: Array) -> Array:
     """[kind, equation, position]: A(U, 0), and then A(U, U) − A(U, 0).
 
     The second shows the coefficients of U_t, for which the values of U serve as a trial. If time is discrete there is
     one kind only: the residual when the next level equals the newest.
     """
     levels, residual = simulation.state.values, simulation.state.operator.residual
-    still, moving = (residual(np.array([*levels, k * levels[-1]]), simulation.time, coordinates) for k in (0, 1))
+    still, moving = (residual(np.array([*levels, k * levels[-1]]), simulation.time, given) for k in (0, 1))
     with np.errstate(invalid="ignore"):
         return np.array([still, moving - still] if simulation.discretization.method else [moving])
 

@@ -27,7 +27,7 @@ def real_array(value: Any, what: str, finite: bool = True) -> Array:
     try:
         array = np.asarray(value)
         if array.dtype.kind == "c":
-            raise InputError(f"{what} is complex. Fields are real: give the real and imaginary parts as two fields.")
+            raise InputError(f"{what} is complex, but must be real.")
         if array.dtype.kind not in "biufO":
             raise TypeError
         real = array.astype(np.float64, copy=False)

@@ -94,7 +94,7 @@ def _number(text: str) -> Extended:
 
 def _value(expr: list[Any], leaf: Leaf) -> Extended:
     kind, *arguments = expr
-    if kind in ("field", "coordinate", "time", "scalar"):
+    if kind in ("field", "coefficient", "coordinate", "time", "scalar"):
         return leaf(expr)
     if kind == "number":
         return _number(arguments[0])

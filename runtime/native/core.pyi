@@ -31,7 +31,7 @@ class FixedNodes:
 
 class State:
     values: Array
-    coordinates: Array
+    given: Array
     scales: Array
     invariants: Array
     time: float
@@ -56,7 +56,7 @@ class Stepper:
     factorizations: int
     direct_steps: int
     keeps_unknowns: bool
-    def __init__(self, state: State, tableau: Any, fixed: FixedNodes | None) -> None: ...
+    def __init__(self, state: State, tableau: Any, fixed: FixedNodes | None, given: Array) -> None: ...
     def use(self, equations: list[Equations]) -> None: ...
     def guess(self, extrapolate: bool) -> None: ...
     def evaluate_residual(self) -> None: ...

@@ -2,7 +2,8 @@
 
 # A view of the arrays from some row on. Arrays of one kind lie a stride apart, by level or stage and then by field.
 cdef struct Window:
-    double* coordinates
+    double* given  # the coordinates and the coefficients
+    Py_ssize_t point_stride  # between those for successive points of the tableau; 0 unless some depend on time
     double* state
     double* is_free  # 0 where the boundary fixes the unknowns; NULL if there is no boundary
     Py_ssize_t stride
@@ -21,7 +22,7 @@ cdef class Equations(Owner):
     cdef Kernel residual_kernel, jacobian_kernel, tangent_kernel
     cdef Py_ssize_t retained_count, entry_count
     cdef const Py_ssize_t* retained
-    cdef Py_ssize_t fields, dimensions, levels, stages, points, slots, halo, batch
+    cdef Py_ssize_t fields, given_count, levels, stages, points, slots, halo, batch
     cdef double start, dt  # the time at the start of the step, and its length
     cdef double* scalars
     cdef const Py_ssize_t* strides
@@ -45,7 +46,7 @@ cdef class Equations(Owner):
         self.residual_kernel = <Kernel><size_t>kernels["residual"]
         self.jacobian_kernel = <Kernel><size_t>kernels["jacobian"]
         self.tangent_kernel = <Kernel><size_t>kernels["tangent"]
-        self.fields, self.dimensions = fields, len(layout.strides)
+        self.fields, self.given_count = fields, given_count(discretization)
         self.stages, self.points = tableau.weights.shape
         self.slots = tableau.slots.shape[1]
         self.levels = tableau.slots.shape[2] - self.stages
@@ -60,7 +61,7 @@ cdef class Equations(Owner):
         self.is_tangent = <Py_ssize_t*>self.hold(tableau.is_tangent)
         self.slot_scratch = self.scratch(self.slots * fields, self.batch + 2 * self.halo)
         self.value_scratch = self.scratch(self.points * fields, self.batch)
-        self.inputs = self.pointers(self.dimensions + (self.slots + self.stages) * fields)
+        self.inputs = self.pointers(self.given_count + (self.slots + self.stages) * fields)
         self.outputs = self.pointers(self.stages * fields)
         self.terms = self.pointers(self.points + self.levels + self.stages)
 
@@ -79,7 +80,7 @@ cdef class Equations(Owner):
         cdef const double* mix
         cdef double* values
         self.scalars[TIME_SCALAR] = self.start + self.times[point] * self.dt
-        point_at_rows(self.inputs, window.coordinates, self.dimensions, window.stride, row)
+        point_at_rows(self.inputs, window.given + point * window.point_stride, self.given_count, window.stride, row)
         for field in range(self.fields):
             self.point_at_sources(window, field, row - self.halo)
             for slot in range(self.slots):
@@ -95,7 +96,7 @@ cdef class Equations(Owner):
                 else:
                     values = self.slot_scratch[slot * self.fields + field]
                     combine(values, rows + 2 * self.halo, sources, self.terms, mix)
-                self.inputs[self.dimensions + slot * self.fields + field] = values + LANES * self.halo
+                self.inputs[self.given_count + slot * self.fields + field] = values + LANES * self.halo
 
     cdef void residual(self, const Window* window, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
         cdef Py_ssize_t row = first, rows, point, field, stage

@@ -19,10 +19,10 @@ cdef class FusedEquations(Equations):
     cdef void run(
         self, Kernel kernel, const Window* window, Py_ssize_t row, Py_ssize_t rows, double** outputs
     ) noexcept nogil:
-        cdef Py_ssize_t known = self.dimensions + self.levels * self.fields
+        cdef Py_ssize_t known = self.given_count + self.levels * self.fields
         self.scalars[TIME_SCALAR] = self.start
-        point_at_rows(self.inputs, window.coordinates, self.dimensions, window.stride, row)
-        point_at_rows(self.inputs + self.dimensions, window.state, self.levels * self.fields, window.stride, row)
+        point_at_rows(self.inputs, window.given, self.given_count, window.stride, row)
+        point_at_rows(self.inputs + self.given_count, window.state, self.levels * self.fields, window.stride, row)
         point_at_rows(self.inputs + known, window.unknowns, self.stages * self.fields, window.unknown_stride, row)
         kernel(self.scalars, self.strides, rows, self.inputs, outputs)
 

@@ -18,24 +18,24 @@ cdef class InvariantEvaluator(Owner):
     """Sums the density kernel over rows of a state. Each thread needs one of its own."""
 
     cdef Kernel kernel
-    cdef Py_ssize_t count, fields, levels, dimensions, stride, batch, hole_count, size
+    cdef Py_ssize_t count, fields, levels, given_count, stride, batch, hole_count, size
     cdef const Py_ssize_t* holes  # the positions that are no node of the grid, in order
     cdef const Py_ssize_t* strides
-    cdef const double* coordinates
+    cdef const double* given
     cdef double* scalars
     cdef double** inputs
     cdef double** densities
 
-    def __init__(self, discretization, layout, coordinates):
+    def __init__(self, discretization, layout, given):
         manifest = discretization.manifest
         self.kernel = <Kernel><size_t>discretization.kernels["densities"]
         self.scalars = <double*>self.hold(discretization.scalars())
         self.count, self.fields, self.levels = len(manifest.invariants), len(manifest.fields), manifest.levels
-        self.dimensions, self.stride, self.batch = len(layout.strides), layout.size, batch_rows(layout)
+        self.given_count, self.stride, self.batch = len(given), layout.size, batch_rows(layout)
         self.size = 2 * self.count + self.fields + GRAM_SIZE
         self.holes, self.hole_count = <Py_ssize_t*>self.hold(layout.uncounted), len(layout.uncounted)
-        self.strides, self.coordinates = <Py_ssize_t*>self.hold(layout.strides), <double*>self.hold(coordinates)
-        self.inputs = self.pointers(self.dimensions + self.levels * self.fields)
+        self.strides, self.given = <Py_ssize_t*>self.hold(layout.strides), <double*>self.hold(given)
+        self.inputs = self.pointers(self.given_count + self.levels * self.fields)
         self.densities = self.scratch(self.count, self.batch)
 
     cdef Sums empty(self, double* memory, bint has_gram) noexcept nogil:
@@ -55,14 +55,14 @@ cdef class InvariantEvaluator(Owner):
             total.gram[k] += part.gram[k]
 
     cdef void add_rows(self, double* values, double time, Py_ssize_t row, Py_ssize_t end, Sums* sums) noexcept nogil:
-        cdef double** newest = self.inputs + self.dimensions + (self.levels - 1) * self.fields
+        cdef double** newest = self.inputs + self.given_count + (self.levels - 1) * self.fields
         cdef Py_ssize_t hole = 0, rows, k
         cdef double value
         self.scalars[TIME_SCALAR] = time
         while row < end:
             rows = min(self.batch, end - row)
-            point_at_rows(self.inputs, <double*>self.coordinates, self.dimensions, self.stride, row)
-            point_at_rows(self.inputs + self.dimensions, values, self.levels * self.fields, self.stride, row)
+            point_at_rows(self.inputs, <double*>self.given, self.given_count, self.stride, row)
+            point_at_rows(self.inputs + self.given_count, values, self.levels * self.fields, self.stride, row)
             for k in range(self.fields):
                 find_largest(newest[k], rows, &value)
                 sums.largest[k] = max(sums.largest[k], value)

@@ -14,6 +14,10 @@ cdef Py_ssize_t batch_rows(layout):
     return max(64, 8 * layout.halo)
 
 
+cdef Py_ssize_t given_count(discretization):
+    return len(discretization.manifest.space) + len(discretization.manifest.coefficients)
+
+
 cdef inline void point_at_rows(
     double** pointers, double* arrays, Py_ssize_t count, Py_ssize_t stride, Py_ssize_t row
 ) noexcept nogil:
@@ -67,7 +71,7 @@ def evaluate(size_t kernel, scalars, strides, inputs, outputs, Py_ssize_t row, P
 def sample(size_t kernel, scalars, samples, Py_ssize_t fields, Py_ssize_t copies, Py_ssize_t zeros, Py_ssize_t count):
     """A kernel's `count` outputs in the middle row of some samples, for each row of `scalars`: [row, output, lane].
 
-    `samples` is [coordinate or field, row × lane], and its next row stands for the neighbour along every axis.
+    `samples` is [given array or field, row × lane], and its next row stands for the neighbour along every axis.
     The kernel's first `copies` slots all hold the sampled fields, and the next `zeros` slots hold zero.
     """
     cdef Owner owner = Owner()

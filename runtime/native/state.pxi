@@ -2,7 +2,7 @@
 
 cdef class State(Owner):
     cdef readonly object values       # [level, field, position]; a step may put another array here
-    cdef readonly object coordinates  # [axis, position]
+    cdef readonly object given        # [coordinate or coefficient, position], as the densities read them
     cdef readonly object scales       # by field: the size against which corrections are measured
     cdef readonly object invariants   # three rows: now, at the start, and the largest change so far
     cdef public double time           # of the newest level
@@ -20,11 +20,11 @@ cdef class State(Owner):
     def __init__(self, discretization, layout):
         manifest = discretization.manifest
         self.values = aligned_zeros(manifest.levels, len(manifest.fields), layout.size)
-        self.coordinates = aligned_zeros(len(layout.strides), layout.size)
+        self.given = aligned_zeros(given_count(discretization), layout.size)
         self.scales, self.invariants = np.zeros(len(manifest.fields)), np.zeros((3, len(manifest.invariants)))
         self.data, self.scale_data = <double*>address(self.values), <double*>address(self.scales)
         self.invariant_data = <double*>address(self.invariants)
-        self.copies, self.evaluator = Copies(layout), InvariantEvaluator(discretization, layout, self.coordinates)
+        self.copies, self.evaluator = Copies(layout), InvariantEvaluator(discretization, layout, self.given)
         self.sums_memory = self.doubles(self.evaluator.size)
         self.volume, self.tracks_invariants = discretization.cell_volume, True
 

@@ -23,7 +23,8 @@ cdef class Stepper(Owner):
     cdef double origin, dt
     cdef const double* update
 
-    def __init__(self, State state, tableau, FixedNodes fixed):
+    def __init__(self, State state, tableau, FixedNodes fixed, given):
+        """`given` holds the coordinates and coefficients for each point of the tableau, or once for all."""
         cdef Py_ssize_t fields = state.evaluator.fields, size = state.evaluator.stride
         self.state, self.fixed, self.round_off = state, fixed, RoundOff(fields)
         self.first, self.rows = state.copies.first, state.copies.rows
@@ -32,7 +33,7 @@ cdef class Stepper(Owner):
         self.unknowns = aligned_zeros(tableau.stages, fields, size)
         self.residual = aligned_zeros(tableau.stages, fields, size)
         self.grid = Window(
-            <double*>address(state.coordinates), state.data, NULL, size,
+            <double*>self.hold(given), (len(given) > 1) * given[0].size, state.data, NULL, size,
             <double*>address(self.unknowns), <double*>address(self.residual), size,
         )
         if fixed is not None:

@@ -40,7 +40,7 @@ cdef class Tiles(Owner):
         workers = [Worker() for _ in newtons]
         for worker, newton in zip(workers, newtons):
             worker.newton, worker.evaluator = newton, InvariantEvaluator(
-                discretization, layout, stepper.state.coordinates
+                discretization, layout, stepper.state.given
             )
             worker.memory = worker.doubles(2 * self.equations.stages * self.equations.fields * self.stride)
         self.workers = self.objects(workers)
@@ -72,7 +72,7 @@ cdef class Tiles(Owner):
         cdef Sums* sums = self.sums + tile
         cdef Window window = self.stepper.grid
         window.state += LANES * start
-        window.coordinates += LANES * start
+        window.given += LANES * start
         window.is_free = window.is_free + LANES * start if window.is_free else NULL
         window.unknowns, window.unknown_stride = worker.memory, self.stride
         window.residual = worker.memory + self.equations.stages * self.equations.fields * self.stride

@@ -21,7 +21,7 @@ from conslaw.runtime.space.state import State
 class AlgebraicSolver(core.Newton):
     def __init__(self, state: State) -> None:
         manifest = state.domain.discretization.manifest
-        self._operator = SpatialOperator(state.domain, state.coordinates, state.ghosts, *manifest.algebraic_system)
+        self._operator = SpatialOperator(state.domain, state.inputs, state.ghosts, *manifest.algebraic_system)
         self._linear = linear.solver(linear.pattern_of(self._operator), careful=False)
         self.refactors = self.is_pivoted = self.is_last_resort = True
         self._factors: linear.Factors | None = None

@@ -33,7 +33,8 @@ class Stepper(core.Stepper, Checkpointed):
     def __init__(self, state: State, tableau: Tableau) -> None:
         self.tableau, ghosts = tableau, state.ghosts
         self._rates = np.zeros((tableau.stages, state.values.shape[1], len(ghosts.positions) if ghosts else 0))
-        super().__init__(state, tableau, ghosts.fixed_nodes(self._rates) if ghosts else None)
+        self._given = state.given[None] if state.inputs.is_constant else np.array([state.given] * len(tableau.times))
+        super().__init__(state, tableau, ghosts.fixed_nodes(self._rates) if ghosts else None, self._given)
 
     def use_plain_equations(self) -> None:
         """Unless a solver has brought equations of its own, evaluate the step with the scheme's unfused kernels."""
@@ -43,10 +44,18 @@ class Stepper(core.Stepper, Checkpointed):
             threads = domain.discretization.threads if is_large else 1
             self.use([core.Equations(domain.discretization, self.tableau, domain.layout) for _ in range(threads)])
 
-    def follow_boundary_data(self) -> None:
-        """Call this before each step if the data depend on time."""
-        if ghosts := self.state.ghosts:
-            ghosts.find_rates(self.state.values[-1], self.state.time, self.tableau, self._rates)
+    @property
+    def has_moving_data(self) -> bool:
+        return not (self.state.inputs.is_constant and (not self.state.ghosts or self.state.ghosts.map.is_constant))
+
+    def follow_data(self) -> None:
+        """Call this before each step if boundary data or coefficients depend on time."""
+        state, tableau = self.state, self.tableau
+        if state.ghosts and not state.ghosts.map.is_constant:
+            state.ghosts.find_rates(state.values[-1], state.time, tableau, self._rates)
+        if not state.inputs.is_constant:
+            for fraction, values in zip([*tableau.times, 1], [*self._given, state.given], strict=True):
+                values[...] = state.inputs.at(state.time + fraction * tableau.dt)
 
     def slots_at(self, point: int) -> tuple[Array, float]:
         """The kernel's inputs and the time at a point of the tableau, for the present unknowns."""

@@ -42,6 +42,11 @@ class Discretization:
         slack = 1e-9 * abs(self.dt)
         return low if time < low + slack else high if time > high - slack else time
 
+    def coefficients_at(self, time: float) -> list[Array]:
+        """In the manifest's order, and in the grid's shape."""
+        given, time = (self.coefficients[each.name] for each in self.manifest.coefficients), self.within_span(time)
+        return [np.broadcast_to(own(time) if callable(own) else own, self.grid.shape) for own in given]
+
     @property
     def method_name(self) -> str | None:
         return self.method.name if self.method else None

@@ -54,9 +54,12 @@ class Domain:
     @cached_property
     def ghosts(self) -> list[Indices]:
         """[axis, ghost]: the indices of all stored nodes that are not unknown."""
-        indices = self.indices(self.with_border)
-        is_unknown = np.all([(i >= r.start) & (i < r.stop) for i, r in zip(indices, self.unknown, strict=True)], 0)
-        return [index[~is_unknown] for index in indices]
+        return self.outside(self.unknown)
+
+    def outside(self, box: Box) -> list[Indices]:
+        """[axis, node]: the indices of the stored nodes that lie outside a box."""
+        parts = [self.indices(slab) for slab in between(self.with_border, box)]
+        return [np.concatenate([np.zeros(0, np.intp), *(part[axis] for part in parts)]) for axis in range(len(box))]
 
     @cached_property
     def conserving(self) -> Box:
@@ -77,3 +80,14 @@ class Domain:
     def indices(self, box: Box) -> tuple[Indices, ...]:
         """[axis, node]: the indices of every node of a box."""
         return tuple(each.ravel() for each in np.meshgrid(*(np.arange(r.start, r.stop) for r in box), indexing="ij"))
+
+
+def between(outer: Box, inner: Box) -> list[Box]:
+    """Disjoint boxes that cover the nodes of `outer` which lie outside `inner`."""
+    slabs, rest = [], list(outer)
+    for axis, whole in enumerate(outer):
+        start, stop = (min(max(end, whole.start), whole.stop) for end in (inner[axis].start, inner[axis].stop))
+        for ends in (range(whole.start, start), range(max(start, stop), whole.stop)):
+            slabs.append((*rest[:axis], ends, *rest[axis + 1 :]))
+        rest[axis] = range(start, stop)
+    return [slab for slab in slabs if all(slab)]

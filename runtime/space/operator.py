@@ -15,6 +15,7 @@ from conslaw.runtime.core.kernels import LANES
 from conslaw.runtime.native.core import evaluate
 from conslaw.runtime.space.boundaries.ghosts import Ghosts
 from conslaw.runtime.space.domain import Domain
+from conslaw.runtime.space.given import Given
 from conslaw.runtime.space.layout import refresh_copies
 
 _ROUND_OFF = 1e-13
@@ -39,10 +40,10 @@ class SpatialOperator:
     """
 
     def __init__(
-        self, domain: Domain, coordinates: Array, ghosts: Ghosts | None, equations: Sequence[int], fields: Sequence[int]
+        self, domain: Domain, given: Given, ghosts: Ghosts | None, equations: Sequence[int], fields: Sequence[int]
     ) -> None:
         self.domain, self.discretization, self.layout = domain, domain.discretization, domain.layout
-        self._coordinates, self._ghosts, self.fields = coordinates, ghosts, list(fields)
+        self._given, self._ghosts, self.fields = given, ghosts, list(fields)
         every = self.discretization.manifest.entries
         self._outputs = [k for k, entry in enumerate(every) if entry.equation in equations and entry.field in fields]
         self.entries = [every[k] for k in self._outputs]
@@ -106,9 +107,10 @@ class SpatialOperator:
             out[:, self._ghosts.positions] = self._ghosts.terms(out)
         refresh_copies(self.layout, out)
 
-    def residual(self, slots: Array, time: float, coordinates: Array | None = None) -> Array:
-        """[equation, position], for all the scheme's equations. `coordinates` may replace the grid's own."""
-        return self._run("residual", slots.shape[1], slots, self.discretization.scalars(time), coordinates)
+    def residual(self, slots: Array, time: float, given: Array | None = None) -> Array:
+        """[equation, position], for all the scheme's equations. `given` may replace the run's own."""
+        given = self._given.at(time) if given is None else given
+        return self._run("residual", slots.shape[1], slots, self.discretization.scalars(time), given)
 
     def jacobian(self, slots: Array, time: float, weights: Weights) -> Values:
         """The values of weights[0] ∂A/∂U + weights[1] ∂A/∂U_t."""
@@ -116,7 +118,7 @@ class SpatialOperator:
             real, imaginary = (self.jacobian(slots, time, part) for part in (np.real(weights), np.imag(weights)))
             return real + 1j * imaginary
         scalars = self.discretization.scalars(time, (weights[0].real, weights[1].real))
-        values = self._run("jacobian", len(self.discretization.manifest.entries), slots, scalars)
+        values = self._run("jacobian", len(self.discretization.manifest.entries), slots, scalars, self._given.at(time))
         first = np.full(len(self.unknown), LANES * self.layout.first)  # a uniform entry is written only there
         pairs = zip(self._outputs, self.entries, strict=True)
         return np.array([values[k, first if entry.uniform else self._imposed[entry.equation]] for k, entry in pairs])
@@ -126,10 +128,9 @@ class SpatialOperator:
         sizes = abs(self.jacobian(slots, time, weights)).max(axis=1) * scales[[entry.field for entry in self.entries]]
         return np.asarray(np.bincount([entry.equation for entry in self.entries], sizes, len(scales)), float)
 
-    def _run(self, kernel: str, count: int, slots: Array, scalars: Array, coordinates: Array | None = None) -> Array:
+    def _run(self, kernel: str, count: int, slots: Array, scalars: Array, given: Array) -> Array:
         layout, values = self.layout, np.zeros((count, self.layout.size))
-        coordinates = self._coordinates if coordinates is None else coordinates
-        inputs = [*coordinates, *np.ascontiguousarray(slots).reshape(-1, layout.size)]
+        inputs = [*given, *np.ascontiguousarray(slots).reshape(-1, layout.size)]
         outputs = values[:, LANES * layout.first :]
         evaluate(
             self.discretization.kernels[kernel], scalars, layout.strides, inputs, outputs, layout.first, layout.rows
@@ -141,7 +142,7 @@ class SpatialOperator:
         layout, discretization, count = self.layout, self.discretization, len(self.fields)
         changes, images = np.zeros((2, count, layout.size)), np.empty((1, count, layout.size))
         base = slots[: discretization.manifest.levels + 1].reshape(-1, layout.size)
-        inputs, outputs = [*self._coordinates, *base, *changes[0], *changes[1]], images[0, :, LANES * layout.first :]
+        inputs, outputs = [*self._given.at(time), *base, *changes[0], *changes[1]], images[0, :, LANES * layout.first :]
         kernel, scalars = discretization.kernels["tangent"], discretization.scalars(time)
         is_complex = any(weight.imag for weight in weights)
 

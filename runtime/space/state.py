@@ -15,6 +15,7 @@ from conslaw.runtime.core.errors import InputError
 from conslaw.runtime.native import core
 from conslaw.runtime.space.boundaries.ghosts import Ghosts
 from conslaw.runtime.space.domain import Domain
+from conslaw.runtime.space.given import Given
 from conslaw.runtime.space.layout import refresh_copies
 from conslaw.runtime.space.operator import SpatialOperator
 
@@ -32,10 +33,7 @@ class State(core.State, Checkpointed):
         self.ghosts = Ghosts(domain, boundary.ghost_map(domain)) if boundary else None
         if boundary and self.ghosts and len(self.ghosts.sources) and not boundary.has_terms:
             raise ValueError("a boundary condition whose ghost map has terms must set `has_terms`")
-        if discretization.manifest.uses_coordinates:
-            indices = domain.indices(domain.with_border)
-            self.coordinates[:, layout.position_of(indices)] = domain.coordinates(indices)
-            refresh_copies(layout, self.coordinates)
+        self.inputs = Given(domain, self.given, time)
         self._fill(levels, time)
 
     def _fill(self, levels: Array, time: float) -> None:
@@ -46,6 +44,13 @@ class State(core.State, Checkpointed):
                 data = self.ghosts.map.data(time - age * self.domain.discretization.dt)
                 values[:, self.ghosts.positions] = data + self.ghosts.terms(values)
             refresh_copies(self.domain.layout, self.values)
+
+    def invariants_of(self, values: Array, time: float, sets_scales: bool = False) -> Array:
+        if self.inputs.is_constant:
+            return super().invariants_of(values, time, sets_scales)
+        before, self.given[...] = self.given.copy(), self.inputs.at(time)
+        found, self.given[...] = super().invariants_of(values, time, sets_scales), before
+        return found
 
     def start_measuring(self) -> Array:
         """Take the first invariants and scales. Gives the invariants at each level, as [level, invariant]."""
@@ -67,7 +72,7 @@ class State(core.State, Checkpointed):
     @cached_property
     def operator(self) -> SpatialOperator:
         every = range(self.values.shape[1])
-        return SpatialOperator(self.domain, self.coordinates, self.ghosts, every, every)
+        return SpatialOperator(self.domain, self.inputs, self.ghosts, every, every)
 
     def save(self) -> Saved:
         return {

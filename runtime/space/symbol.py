@@ -23,17 +23,22 @@ _MOST_CANDIDATES = 64
 _NEAR_ENOUGH = 30  # condition numbers within this factor tie, so that round-off cannot choose between mirror images
 
 
-def samples(discretization: Discretization, state: Array, reach: int) -> Array:
-    """Eight short pieces of a line's state, one in each lane, as [coordinate or field, row × lane].
+def samples(discretization: Discretization, state: Array, time: float, reach: int) -> Array:
+    """Eight short pieces of a line's state, one in each lane, as [given array or field, row × lane].
 
-    They lie around the extremes of the first and the last field, and around four evenly spaced nodes.
+    They lie around the extremes of the first and the last field and coefficient, and around evenly spaced nodes.
     """
     nodes, (axis,) = state.shape[-1], discretization.grid.axes.values()
-    extremes = [state[0].argmin(), state[0].argmax(), state[-1].argmin(), state[-1].argmax()]
-    centres = extremes + [k * nodes // 4 for k in range(LANES - len(extremes))]
-    window = (np.arange(-reach, reach + 1)[:, None] + np.array(centres)).ravel()
-    values = np.zeros((1 + len(state), len(window)))
-    state.take(window, axis=1, out=values[1:], mode="wrap")
+    given = discretization.coefficients_at(time)
+    extremes = [at for own in (state[0], state[-1], *given[:1], *given[1:][-1:]) for at in (own.argmin(), own.argmax())]
+    centres = np.array(extremes + [k * nodes // 4 for k in range(LANES - len(extremes))])
+    if discretization.boundary:  # no piece may join the two ends
+        centres = centres.clip(min(reach, nodes // 2), max(nodes - 1 - reach, nodes // 2))
+    window = (np.arange(-reach, reach + 1)[:, None] + centres).ravel()
+    values = np.zeros((1 + len(given) + len(state), len(window)))
+    state.take(window, axis=1, out=values[1 + len(given) :], mode="wrap")
+    for row, own in enumerate(given, 1):
+        values[row] = own.take(window, mode="wrap")
     if discretization.manifest.uses_coordinates:
         values[0] = axis._at(window % nodes)
     return values
@@ -51,7 +56,7 @@ def jacobian(discretization: Discretization, sampled: Array, time: float) -> Arr
 def uniform_jacobian(
     discretization: Discretization, means: Array, time: float, off_centre: tuple[int, float] | None = None
 ) -> Array:
-    """[∂A/∂U or ∂A/∂U_t, entry], for a uniform state with these values.
+    """[∂A/∂U or ∂A/∂U_t, entry], for a uniform state with these values, and with the coefficients' means.
 
     It is taken in the middle of the grid, unless `off_centre` gives an axis and a coordinate along it.
     """
@@ -59,7 +64,8 @@ def uniform_jacobian(
     if off_centre:
         middles[off_centre[0]] = off_centre[1]
     rows = 2 * (3 + sum(discretization.manifest.reach)) + 1
-    return jacobian(discretization, np.outer([*middles, *means], np.ones(LANES * rows)), time)[..., 0]
+    given = [own.mean() for own in discretization.coefficients_at(time)]
+    return jacobian(discretization, np.outer([*middles, *given, *means], np.ones(LANES * rows)), time)[..., 0]
 
 
 def field_means(state: Array) -> Array:

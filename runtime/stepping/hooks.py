@@ -40,8 +40,8 @@ class StepHook(Checkpointed):
         """
 
 
-class BoundaryData(StepHook):
-    """Evaluates boundary data that depend on time."""
+class MovingData(StepHook):
+    """Evaluates the boundary data and the coefficients that depend on time."""
 
     def before_step(self, simulation: Simulation) -> None:
-        simulation.stepper.follow_boundary_data()
+        simulation.stepper.follow_data()

@@ -16,7 +16,7 @@ import numpy as np
 from conslaw.runtime.core.arrays import Array, Indices
 from conslaw.runtime.core.checkpoints import Saved
 from conslaw.runtime.core.flux_tables import Extended, FluxTables, Leaf, Table
-from conslaw.runtime.space.domain import Box
+from conslaw.runtime.space.domain import Box, between
 from conslaw.runtime.stepping.hooks import StepHook
 from conslaw.runtime.stepping.simulation import Simulation
 
@@ -46,6 +46,7 @@ class ConservationMonitor(StepHook):
 
     def start(self, simulation: Simulation) -> None:
         self._discretization, self._domain = simulation.discretization, simulation.domain
+        self._given = simulation.state.inputs
         self._tableau, simulation.stepper.keeps_unknowns = simulation.stepper.tableau, True
         scalars = self._discretization.scalars().tolist()
         self._laws = {
@@ -113,28 +114,17 @@ class ConservationMonitor(StepHook):
         self._record = _Record(figures, densities, {})
 
     def _near_boundary(self) -> Indices:
-        along = zip(self._domain.conserving, self._domain.pads, strict=True)
-        inner = [range(r.start + 2 * pad, max(r.stop - 2 * pad, r.start + 2 * pad)) for r, pad in along]
-        slabs = self._between(self._domain.with_border, inner)
+        along = zip(self._domain.conserving, self._domain.pads, self._domain.grid._periodic, strict=True)
+        inner = [r if wraps else range(r.start + 2 * pad, r.stop - 2 * pad) for r, pad, wraps in along]
+        slabs = between(self._domain.with_border, inner)
         return np.unique(np.concatenate([self._domain.positions(slab).ravel() for slab in slabs]))
-
-    def _between(self, outer: Box, inner: Box) -> list[Box]:
-        """Disjoint boxes that cover the nodes of `outer` which lie outside `inner` along some bounded axis."""
-        slabs, rest = [], list(outer)
-        for axis in (axis for axis, wraps in enumerate(self._domain.grid._periodic) if not wraps):
-            whole = outer[axis]
-            start, stop = (min(max(end, whole.start), whole.stop) for end in (inner[axis].start, inner[axis].stop))
-            for ends in (range(whole.start, start), range(max(start, stop), whole.stop)):
-                slabs.append((*rest[:axis], ends, *rest[axis + 1 :]))
-            rest[axis] = range(start, stop)
-        return [slab for slab in slabs if all(slab)]
 
     def _density(self, law: str, slots: Extended, times: Extended, totals: Extended) -> Extended:
         """[step, node], at the nodes where the laws hold. Unless pointwise, it is [step, 1], the sum over them."""
         density, box = self._laws[law][0], tuple(self._domain.conserving)
         if not self._uses_totals:
             return self._by_step(self._value(density, box, slots, times))
-        rim = self._between(list(map(range, self._domain.grid.shape)), box)
+        rim = between(list(map(range, self._domain.grid.shape)), box)
         outside = sum(self._by_step(self._value(density, slab, slots, times)) for slab in rim)
         return totals[:, self._columns[law], None] / self._discretization.cell_volume - outside
 
@@ -175,11 +165,14 @@ class ConservationMonitor(StepHook):
         def leaf(expr: list[Any]) -> Extended:
             if expr[0] == "time":
                 return times[expr[1]].reshape(-1, *[1] * len(box))
-            if (
-                expr[0] == "coordinate"
-            ):  # not wrapped: the face after a periodic axis's last node lies a step further on
+            if expr[0] == "coefficient":
+                _, number, offset, copy = expr
+                row, places = len(box) + number, self._domain.positions(box, offset)
+                moments = times[copy][:1] if self._given.is_constant else times[copy]
+                return np.array([self._given.at(float(time))[row, places] for time in moments], self._precision)
+            if expr[0] == "coordinate":  # not wrapped: the face after the last node lies a step further on
                 axis = list(self._domain.grid.axes.values())[expr[1]]
-                values = axis.a + np.array(box[expr[1]], self._precision) * axis.step
+                values = axis._at(np.zeros(1, np.intp)) + np.array(box[expr[1]], self._precision) * axis.step
                 return values.reshape([-1 if other == expr[1] else 1 for other in range(len(box))])
             _, slot, field, offset = expr
             return slots[slot][field][:, self._places(box, tuple(offset))]

@@ -20,7 +20,7 @@ from conslaw.runtime.space import symbol
 from conslaw.runtime.space.discretization import Discretization
 from conslaw.runtime.space.domain import Domain
 from conslaw.runtime.space.state import State
-from conslaw.runtime.stepping.hooks import Action, BoundaryData, StepHook
+from conslaw.runtime.stepping.hooks import Action, MovingData, StepHook
 from conslaw.runtime.stepping.readout import Readout
 
 _SECONDS_PER_CHUNK = 0.05  # the compiled loop returns this often, so that Ctrl-C is heard
@@ -65,8 +65,8 @@ class Simulation:
         self.stepper.use_plain_equations()
 
         self.hooks: list[StepHook] = []
-        if self.state.ghosts and not self.state.ghosts.map.is_constant:
-            self.add(BoundaryData())
+        if self.stepper.has_moving_data:
+            self.add(MovingData())
         if not self.state.tracks_invariants:
             self.add(self.readout)
         self.side_steps = 0

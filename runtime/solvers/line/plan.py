@@ -89,7 +89,7 @@ def plan_lanes(domain: Domain, tableau: Tableau, state: Array, time: float) -> P
     # On a periodic line any shift of an equation gives the same system. On a bounded one, the domain has chosen it.
     shifts = tuple(k for (k,) in domain.shifts) if discretization.boundary else None
     sampled = symbol.samples(
-        discretization, state, max(manifest.reach[0], manifest.fused.reach if manifest.fused else 0)
+        discretization, state, time, max(manifest.reach[0], manifest.fused.reach if manifest.fused else 0)
     )
     parts = symbol.jacobian(discretization, sampled, time)
     largest = np.copysign(abs(parts).max(axis=2), parts[..., 0]).tolist()  # lists are quicker than arrays this short

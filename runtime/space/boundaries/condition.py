@@ -7,13 +7,14 @@ nodes are unknown. All other stored nodes are ghosts, and it gives their values 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from conslaw.runtime.core.arrays import Array, Indices
 from conslaw.runtime.core.checkpoints import Checkpointed
+from conslaw.runtime.core.closure import Rule
 from conslaw.runtime.core.grid import Grid
 from conslaw.runtime.space.domain import Box, Domain
 
@@ -39,6 +40,10 @@ class BoundaryCondition(Checkpointed, ABC):
     has_terms: bool = True  # False promises that the ghosts take only data, which the solver of a line requires
     description: str = ""  # the conditions in one line, for results and checkpoints; empty for Dirichlet data
     closed_laws: tuple[str, ...] = ()  # those of which nothing crosses the boundary, so that their balance is the drift
+
+    def coefficient_rules(self, number: int, axis: int) -> Sequence[Rule]:
+        """How a coefficient continues past each end of an axis. With no conditions, it is extrapolated."""
+        return (), ()
 
     @abstractmethod
     def unknown_nodes(self, grid: Grid) -> Box:

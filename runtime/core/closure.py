@@ -1,0 +1,81 @@
+"""How one field continues past one wall.
+
+Nodes are counted by *depth*: 0 is the node on the wall or next to it, and the ghosts beyond it are negative.
+The arithmetic is exact. It works on fractions, and on rational functions of a symbolic step.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from conslaw.runtime.core.errors import InputError
+
+Number = Any
+# A sign mirrors the field. Otherwise there is a tuple for each condition: the weights of the field's derivatives.
+Rule = int | tuple[tuple[Number, ...], ...]
+
+
+@dataclass(frozen=True)
+class Closure:
+    """Unless the field is mirrored, its ghosts lie on a polynomial that meets the conditions and the nearest nodes."""
+
+    rule: Rule
+    order: int  # of the scheme
+    is_on_node: bool  # the wall is; otherwise it lies half a step outside
+    step: Number  # from one depth to the next, so it is negative at the last end of an axis
+
+    @property
+    def first_free(self) -> int:
+        """The least depth at which the field is unknown."""
+        is_given = self.rule < 0 if isinstance(self.rule, int) else any(len(weights) == 1 for weights in self.rule)
+        return int(self.is_on_node and is_given)
+
+    @property
+    def used(self) -> range:
+        """The depths that the polynomial goes through. With fewer, the scheme would lose order."""
+        if isinstance(self.rule, int):
+            return range(0)
+        coefficients = self.order + max(map(len, self.rule), default=1) - 1
+        return range(self.first_free, self.first_free + coefficients - len(self.rule))
+
+    def ghost(self, depth: int) -> tuple[dict[int, Number], Sequence[Number]]:
+        """The weights of the nodes, by depth, and those of each condition's datum."""
+        if isinstance(self.rule, int):
+            return {-depth - (not self.is_on_node): self.rule} if depth else {}, ()
+        powers = self._powers(depth)
+        weights = [sum(a * b for a, b in zip(powers, column, strict=True)) for column in self._inverse]
+        return {d: w for d, w in zip(self.used, weights, strict=False) if w}, weights[len(self.used) :]
+
+    def _powers(self, depth: int) -> list[Number]:
+        assert not isinstance(self.rule, int)
+        distance = self.step * (2 * depth + (not self.is_on_node)) / 2
+        return [distance**k if k else self.step / self.step for k in range(len(self.used) + len(self.rule))]
+
+    @cached_property
+    def _inverse(self) -> list[tuple[Number, ...]]:
+        """For each used node and then each condition: the polynomial that is 1 for it, and 0 for the others."""
+        assert not isinstance(self.rule, int)
+        one, size = self.step / self.step, len(self.used) + len(self.rule)
+        rows = [self._powers(depth) for depth in self.used]
+        rows += [[one * math.factorial(k) * (own[k] if k < len(own) else 0) for k in range(size)] for own in self.rule]
+        solved = row_reduced([[*row, *(one * int(k == j) for k in range(size))] for j, row in enumerate(rows)])
+        if list(solved) != list(range(size)):
+            raise InputError("The conditions at a wall repeat each other, or do not fix the field beyond it.")
+        return list(zip(*(row[size:] for row in solved.values()), strict=True))
+
+
+def row_reduced(rows: Sequence[Sequence[Number]]) -> dict[int, list[Number]]:
+    """The nonzero rows of the reduced echelon form, by the column of their pivot and in that order."""
+    found: dict[int, list[Number]] = {}
+    for row in map(list, rows):
+        for column, other in found.items():
+            row = [a - row[column] * b for a, b in zip(row, other, strict=True)] if row[column] else row
+        if (pivot := next((column for column, value in enumerate(row) if value), None)) is not None:
+            row = [value / row[pivot] for value in row]
+            found = {k: [a - own[pivot] * b for a, b in zip(own, row, strict=True)] for k, own in found.items()}
+            found[pivot] = row
+    return dict(sorted(found.items()))

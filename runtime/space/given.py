@@ -1,0 +1,69 @@
+"""The arrays that kernels read besides the fields: the coordinates, and then the coefficients."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from conslaw.runtime.core.arrays import Array, Indices
+from conslaw.runtime.space.boundaries.continuation import axis_maps, ends_of, free_nodes, terms_of
+from conslaw.runtime.space.domain import Domain
+from conslaw.runtime.space.layout import refresh_copies
+
+_MOST_REMEMBERED = 2**22  # values
+
+
+class Given:
+    def __init__(self, domain: Domain, values: Array, time: float) -> None:
+        """It fills `values`, [input, position], for that time."""
+        discretization, layout, self._domain = domain.discretization, domain.layout, domain
+        if discretization.manifest.uses_coordinates:
+            indices = domain.indices(domain.with_border)
+            values[: len(indices), layout.position_of(indices)] = domain.coordinates(indices)
+            refresh_copies(layout, values)
+        every = dict(enumerate(discretization.manifest.coefficients, len(domain.grid.shape)))
+        self._beyond = {row: self._continuation(k) for k, row in enumerate(every)} if discretization.boundary else {}
+        self._moving = {row: each for row, each in every.items() if callable(discretization.coefficients[each.name])}
+        for row in every.keys() - self._moving.keys():
+            self._lay_out(row, np.asarray(discretization.coefficients[every[row].name]), values)
+        self._values, self.is_constant = values, not self._moving
+        self._latest: dict[float, Array] = {}
+        if self._moving:
+            values[...] = self.at(time)
+
+    def at(self, time: float) -> Array:
+        """[input, position], for kernels that are given this time. Do not change it."""
+        if self.is_constant:
+            return self._values
+        if time not in self._latest:
+            discretization, values = self._domain.discretization, self._values.copy()
+            for row, (name, _, level) in self._moving.items():
+                function = discretization.coefficients[name]
+                assert callable(function)
+                self._lay_out(
+                    row, function(discretization.within_span(time + (level or 0) * discretization.dt)), values
+                )
+            if len(self._latest) > max(_MOST_REMEMBERED // values.size, 2) or len(self._latest) > 1000:
+                del self._latest[next(iter(self._latest))]
+            self._latest[time] = values
+        return self._latest[time]
+
+    def _lay_out(self, row: int, on_grid: Array, values: Array) -> None:
+        self._domain.layout.scatter(np.broadcast_to(on_grid, self._domain.grid.shape), values[row])
+        if self._beyond:
+            positions, targets, sources, weights = self._beyond[row]
+            values[row, positions] = np.bincount(targets, weights * values[row, sources], len(positions))
+            refresh_copies(self._domain.layout, values[row])
+
+    def _continuation(self, number: int) -> tuple[Indices, Indices, Indices, Array]:
+        """A coefficient is known only on the grid. Past a mirror wall it is mirrored, and elsewhere extrapolated."""
+        domain, boundary = self._domain, self._domain.discretization.boundary
+        assert boundary
+        maps, inside = [], []
+        for k, (axis, whole) in enumerate(zip(domain.grid.axes.values(), domain.with_border, strict=True)):
+            order = min(domain.discretization.manifest.order + 1, axis.n - 1)
+            ends = None if domain.grid._periodic[k] else ends_of(axis, boundary.coefficient_rules(number, k), order)
+            maps.append(ends and axis_maps(ends, axis.n, -whole.start)[0])
+            inside.append(free_nodes(ends, axis.n) if ends else whole)
+        outside = domain.outside(inside)
+        targets, sources, weights = terms_of(outside, maps)
+        return domain.layout.position_of(outside), targets, domain.layout.position_of(sources), weights
