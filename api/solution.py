@@ -176,9 +176,9 @@ class Solution:
         >>> Solution.load("soliton.nc").t.tolist()
         [0.0, 25.0]
         """
-        from conslaw.storage import results
+        from conslaw.storage import result_reader
 
-        return results.load(path)
+        return result_reader.load(path)
 
     def to_xarray(self) -> Any:
         """Convert the solution to an xarray dataset, laid out as the result file is.

@@ -17,7 +17,7 @@ import numpy as np
 from conslaw.runtime.core.arrays import Array
 from conslaw.runtime.core.errors import InputError, warn
 from conslaw.runtime.core.grid import Grid
-from conslaw.storage import files, netcdf_reader, results, tables
+from conslaw.storage import files, netcdf_reader, result_reader, tables
 from conslaw.storage.labelled import Dataset, Variable, nameless, on_grid
 from conslaw.storage.names import matching
 
@@ -32,7 +32,9 @@ def read(given: files.PathLike, wanted: Sequence[str], grid: Grid, fields: Seque
             start = file.read(6)
         if start.startswith((*netcdf_reader.CLASSIC, netcdf_reader.HDF5)):
             with netcdf_reader.opened(path) as opened:
-                return on_grid(results.with_own_names(opened.variables), wanted, fields or wanted, grid, str(path))
+                return on_grid(
+                    result_reader.with_own_names(opened.variables), wanted, fields or wanted, grid, str(path)
+                )
         reader = _npy if start == b"\x93NUMPY" else _npz if start.startswith(b"PK") else _text
         return on_grid(reader(path, wanted, grid), wanted, fields or wanted, grid, str(path))
 
@@ -68,9 +70,9 @@ def _xarray(given: Any, field: str) -> Dataset:
     coordinates = {str(name): described(each) for name, each in getattr(given, "coords", {}).items()}
     if hasattr(given, "data_vars"):
         arrays = {str(name): _decoded(described(each), each) for name, each in given.data_vars.items()}
-        return results.with_own_names(coordinates | arrays)
+        return result_reader.with_own_names(coordinates | arrays)
     array = Variable(tuple(map(str, given.dims)), _decoded(described(given), given).values)
-    return results.with_own_names(coordinates | {field: array})
+    return result_reader.with_own_names(coordinates | {field: array})
 
 
 def _decoded(variable: Variable, array: Any) -> Variable:
@@ -96,9 +98,9 @@ def _decoded(variable: Variable, array: Any) -> Variable:
 def _netcdf4(given: Any, field: str) -> Dataset:
     """An open dataset of the netCDF4 library, or one of its variables. The latter takes coordinates from its file."""
     if hasattr(type(given), "variables"):
-        return results.with_own_names(netcdf_reader.variables_of(given))
+        return result_reader.with_own_names(netcdf_reader.variables_of(given))
     others = {name: each for name, each in netcdf_reader.variables_of(given.group()).items() if name != given.name}
-    return results.with_own_names(others | {field: Variable(given.dimensions, given)})
+    return result_reader.with_own_names(others | {field: Variable(given.dimensions, given)})
 
 
 def _pandas(given: Any, wanted: Sequence[str], grid: Grid) -> Dataset:

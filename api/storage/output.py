@@ -22,7 +22,7 @@ from conslaw.runtime.core.grid import real_number
 from conslaw.runtime.space.discretization import Discretization
 from conslaw.runtime.stepping.schedule import Schedule
 from conslaw.solution import Solution
-from conslaw.storage import files, netcdf_writer, results
+from conslaw.storage import files, netcdf_writer, result_reader, results
 
 CHECKPOINT_VERSION = 1
 
@@ -91,7 +91,7 @@ class Output:
     def finished(self) -> Solution | None:
         """The result, if this very run is to be resumed and has ended. What must not be replaced is refused."""
         exists = self.path.exists() and self.path.stat().st_size
-        found = results.origin(self.path) if exists else None
+        found = result_reader.origin(self.path) if exists else None
         if exists and not found:
             raise InputError(f"{self.path} exists and is no result of conslaw's. Delete it, or choose another output.")
         if self._resume and found and found.version == "0.1.0" and self._is_respelt:
@@ -99,7 +99,7 @@ class Output:
         is_same = found and found.run_id == _digest(self._stored_run)
         if self._resume and found and is_same and found.status == "complete":
             self._checkpoint.unlink(missing_ok=True)
-            return results.load(self.path)
+            return result_reader.load(self.path)
         if self._checkpoint.exists() and not self._resume:
             raise InputError(
                 f"{self.path} holds an unfinished run. Resume it, or delete {self._checkpoint.name} to start afresh."
@@ -108,7 +108,7 @@ class Output:
             raise InputError(f"{self.path} holds another run, so there is nothing to resume. Choose another output.")
         return None
 
-    def _allow_for_spelling(self, found: results.Origin) -> None:
+    def _allow_for_spelling(self, found: result_reader.Origin) -> None:
         """Release 0.1.0 read floats one by one, and printed every polynomial scheme expanded."""
         name, fields, _ = json.loads(self._run["the scheme"])
         then = {**self._run, "the scheme": json.dumps([name, fields, found.formula])}
@@ -132,7 +132,7 @@ class Output:
             with files.reading(self._checkpoint, "a checkpoint"):
                 resume_from(memory)
         # Another release, or an editor, may have laid the file out otherwise.
-        found = results.origin(self.path) if earlier else None
+        found = result_reader.origin(self.path) if earlier else None
         if not found or (found.version, found.records) != (summary.version, (self._records_at, self._record_size)):
             with files.replacing(self.path) as file:
                 file.write(results.header(summary, self.count, self._id))
@@ -143,7 +143,7 @@ class Output:
             self._file = self._held.enter_context(self.path.open("r+b", buffering=0))
 
     def _earlier_records(self, summary: Solution) -> Solution:
-        earlier, found = results.load(self.path), results.origin(self.path)
+        earlier, found = result_reader.load(self.path), result_reader.origin(self.path)
         is_same = found and found.run_id in (self._id, _digest(self._stored_run))
         if (
             not is_same
@@ -212,7 +212,7 @@ class Output:
         self.describe(summary)
         if summary.status in ("complete", "failed"):
             self._checkpoint.unlink(missing_ok=True)
-        return results.load(self.path)
+        return result_reader.load(self.path)
 
 
 def checkpoint_of(path: Path) -> Path:

@@ -1,30 +1,22 @@
-"""A solution as a NetCDF file or an xarray dataset. docs/files.md describes the format."""
+"""Write a solution as a NetCDF file or an xarray dataset. docs/files.md describes the format."""
 
 from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping
-from dataclasses import replace
-from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from conslaw.extras import needs_extra
 from conslaw.runtime.core import limits
-from conslaw.runtime.core.arrays import Array
-from conslaw.runtime.core.errors import InputError
-from conslaw.runtime.core.grid import Dirichlet, Grid, Periodic
+from conslaw.runtime.core.grid import Grid
 from conslaw.solution import LocalResiduals, Solution
-from conslaw.storage import files, netcdf_reader, netcdf_writer
-from conslaw.storage.labelled import Dataset, Variable
+from conslaw.storage import files, netcdf_writer
 from conslaw.storage.names import in_ascii, unique
 
 FORMAT_VERSION = 1
-_KINDS: dict[str, Any] = {"periodic": Periodic, "dirichlet": Dirichlet}
 _STATUS_LENGTH, _STATS_LENGTH = 16, 512  # these texts are padded, so that the header keeps its size during a run
-_LARGEST_COPIED = 2**28  # bytes; a larger field is mapped from the file
 
 
 class _Item(NamedTuple):
@@ -120,154 +112,3 @@ def to_xarray(solution: Solution) -> Any:
         for name, item, array in zip(names, items, [*values, *solution.invariants.values()], strict=True)
     }
     return xarray.Dataset(variables, attrs=_attributes(solution))
-
-
-class Origin(NamedTuple):
-    """Which run wrote a file, and how far it got."""
-
-    run_id: str
-    status: str
-    version: str
-    formula: tuple[str, ...]
-    records: tuple[int, int] | None  # the first record's offset in the file, and a record's size
-
-
-def origin(path: Path) -> Origin | None:
-    """Read which run wrote a file. The result is None if the file is not a result in the form that conslaw writes."""
-    try:
-        with files.reading(path, "a result"), netcdf_reader.opened(path) as file:
-            texts = (str(file.attributes.get(key, "")) for key in ("run_id", "status", "conslaw_version"))
-            found = Origin(next(texts), next(texts), next(texts), _formula(file.attributes), file.records)
-    except InputError:
-        return None
-    return found if found.version and found.records else None
-
-
-def with_own_names(variables: Dataset) -> dict[str, Variable]:
-    """Give a result's axes and fields the names that they had in the run, and drop its invariants.
-
-    Data that did not come from conslaw are left as they are.
-    """
-    names = {name: _own_name(name, each) for name, each in variables.items() if _role(each) in ("axis", "field")}
-    others = [name for name, each in variables.items() if name not in names and _role(each) != "invariant"]
-    names |= dict(zip(others, unique([*names.values(), *others])[len(names) :], strict=True))
-    return {
-        own: replace(each, dimensions=tuple(names.get(d, d) for d in each.dimensions))
-        for name, own in names.items()
-        for each in [variables[name]]
-    }
-
-
-def _role(variable: Variable) -> str:
-    return str(variable.attributes.get("role", ""))
-
-
-def _own_name(name: str, variable: Variable) -> str:
-    """Give the name that a variable had in the run.
-
-    That is its `long_name`, provided that the stored name was made from it. xarray copies attributes to a renamed or
-    derived variable, so `long_name` may belong to another variable.
-    """
-    own = str(variable.attributes.get("long_name", name))
-    return own if name.rstrip("_") in (own.rstrip("_"), in_ascii(own).rstrip("_")) else name
-
-
-def _formula(attributes: Mapping[str, Any]) -> tuple[str, ...]:
-    return tuple(filter(None, f"{attributes.get('formula', '')}\n".split(" = 0\n")))
-
-
-def load(given: files.PathLike) -> Solution:
-    path = files.as_path(given, "The result")
-    with files.reading(path, "a result that conslaw wrote"), netcdf_reader.opened(path) as file:
-        version = int(file.attributes["format_version"])
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format {version}, from conslaw {file.attributes['conslaw_version']}. Upgrade."
-            )
-        try:
-            return _solution(file.attributes, file.variables)
-        except InputError as error:
-            raise InputError(f"{path} cannot be loaded as a result: {error}") from None
-
-
-def _solution(attributes: Mapping[str, Any], variables: Dataset) -> Solution:
-    """Rebuild a solution from the contents of a file.
-
-    The file may have been edited since it was written: cut in time or space, transposed, packed, or given more
-    variables.
-    """
-
-    def figures(key: str) -> dict[str, float]:
-        return {law: float(each.attributes[key]) for law, each in laws.items() if key in each.attributes}
-
-    def series(variable: Variable, space: list[str]) -> Array:
-        """Read a variable as [time, *space], with its values in the order of the grid's nodes."""
-        values, own = _doubles(variable), list(variable.dimensions)
-        values, own = (values, own) if time in own else (values[None], [time, *own])
-        values = values.transpose([own.index(dimension) for dimension in (time, *space)])
-        for place, dimension in enumerate(space, 1):
-            if (np.diff(order := orders[dimension]) < 0).any():
-                values = values.take(order, place)
-        return values
-
-    times = [name for name, each in variables.items() if _role(each) == "time" and each.dimensions in ((), (name,))]
-    space = [name for name, each in variables.items() if _role(each) == "axis" and each.dimensions == (name,)]
-    if len(times) != 1 or not space:
-        raise InputError("its time or its axes are gone, or have lost their attributes. Open it with xarray.")
-    time, over_time = times[0], set(variables[times[0]].dimensions)
-    fields = {
-        _own_name(name, each): each
-        for name, each in variables.items()
-        if name not in space and sorted(each.dimensions) == sorted([*over_time, *space])
-    }
-    laws = {
-        _own_name(name, each): each
-        for name, each in variables.items()
-        if _role(each) == "invariant" and set(each.dimensions) == over_time and "drift" in each.attributes
-    }
-    if not fields:
-        raise InputError("it has no field over its time and its axes.")
-    space.sort(key=lambda name: variables[name].attributes.get("place", 0))
-    orders = {name: np.argsort(_doubles(variables[name]), kind="stable") for name in space}
-    return Solution(
-        t=series(variables[time], []),
-        grid=Grid(**{_own_name(name, variables[name]): _axis(name, variables[name]) for name in space}),
-        invariants={law: series(each, []) for law, each in laws.items()},
-        drift=figures("drift"),
-        local_residual=LocalResiduals(figures("local_residual"), [k for k, v in figures("kept_locally").items() if v]),
-        balance=figures("balance"),
-        stats=dict(json.loads(attributes["stats"])),
-        scheme=str(attributes["scheme"]),
-        method=str(attributes["method"]) or None,
-        params=dict(json.loads(attributes["params"])),
-        formula=_formula(attributes),
-        status=str(attributes["status"]),
-        version=str(attributes["conslaw_version"]),
-        _values={name: series(each, space) for name, each in fields.items()},
-    )
-
-
-def _doubles(variable: Variable) -> Array:
-    """Read a variable as doubles, with NaN for missing values."""
-    values = variable.values[...]
-    if isinstance(variable.values, np.ndarray):  # mapped from the file
-        return np.asarray(values if values.nbytes > _LARGEST_COPIED else values.astype(float))
-    return np.asarray(np.ma.filled(np.ma.asarray(values, float), np.nan))
-
-
-def _axis(name: str, variable: Variable) -> Periodic | Dirichlet:
-    """Rebuild an axis from its attributes or, if its nodes have since been cut, thinned or moved, from the nodes."""
-    nodes, kind = np.sort(_doubles(variable)), _KINDS[variable.attributes["boundary"]]
-    start, end, count = float(variable.attributes["start"]), float(variable.attributes["end"]), len(nodes)
-
-    def fits(axis: Periodic | Dirichlet) -> bool:
-        return bool((abs(axis._at(np.arange(count)) - nodes) <= 1e-3 * axis.step).all())
-
-    with np.errstate(all="ignore"):
-        if (count >= 3 or kind is Periodic) and fits(stated := kind(start, end, count)):
-            return stated  # type: ignore[no-any-return]
-        if kind is Periodic and fits(moved := Periodic(nodes[0], nodes[0] + end - start, count)):
-            return moved
-        if count >= 3 and fits(part := Dirichlet(nodes[0], nodes[-1], count)):
-            return part
-    raise InputError(f"its nodes along {name} are too few or unevenly spaced for a grid. Open it with xarray.")

@@ -8,7 +8,7 @@ import xarray
 
 import conslaw
 from conslaw import PDE, Dirichlet, Grid, InputError, Periodic, Scheme, Solution
-from conslaw.storage import results
+from conslaw.storage import result_reader, results
 
 from support.equations import ROOT, assert_same_solution, boussinesq_data, line
 
@@ -81,7 +81,7 @@ def test_awkward_names_are_kept_and_do_not_collide(tmp_path):
 
 
 def test_a_large_field_is_mapped_and_outlives_its_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(results, "_LARGEST_COPIED", 100)
+    monkeypatch.setattr(result_reader, "_LARGEST_COPIED", 100)
     mapped = short_run(output=tmp_path / "out.nc")
     mapped.save(tmp_path / "out.nc")
     mc2.solve({"u": 0, "v": 0}, line(8), (0, 1), 1, output=tmp_path / "out.nc")
