@@ -33,7 +33,7 @@ def require_room(discretization: Discretization, stored: int, output: Any) -> No
     if output is not None:
         from conslaw.storage import results
 
-        results.require_room(discretization.grid)
+        results.require_room(discretization.grid, bool(discretization.manifest.complex_fields))
     values = math.prod(shape) * len(discretization.manifest.fields)
     working = values * stages * (_BYTES_ON_A_LINE if len(shape) == 1 else _BYTES_BEYOND)
     limits.require_memory(working + 16 * values, f"A run on {shape} nodes", "Take a coarser grid.")
@@ -44,6 +44,7 @@ def require_room(discretization: Discretization, stored: int, output: Any) -> No
         require_few_entries(shape, len(discretization.manifest.entries))
         reach = [(greatest - least + 1) // 2 for least, greatest in discretization.manifest.stencil]
         require_room_for_factors(shape, reach, len(discretization.manifest.fields))
+    values += math.prod(shape) * sum(map(callable, discretization.coefficients.values()))  # these are stored too
     if output is None:
         remedy = "Ask for fewer in `t_eval`, or stream them to a file with `output`."
         return limits.require_memory(working + 8 * values * stored, f"Keeping {stored} states", remedy)

@@ -10,6 +10,7 @@ import numpy as np
 
 from conslaw.diagnostics.runs import after_run, unmet_constraints
 from conslaw.observers import Observers
+from conslaw.runtime.core.arrays import Array
 from conslaw.runtime.core.checkpoints import Saved
 from conslaw.runtime.core.errors import ConvergenceError, InputError, StorageError, warn
 from conslaw.runtime.solvers.solver import StepFailed
@@ -20,13 +21,17 @@ from conslaw.runtime.stepping.schedule import Schedule
 from conslaw.runtime.stepping.simulation import Simulation, Stopped
 from conslaw.solution import LocalResiduals, Solution
 from conslaw.storage.in_memory import InMemory
+from conslaw.user_data import by_name
 
 if TYPE_CHECKING:
     from conslaw.storage.output import Output
 
 
 class Run(StepHook):
-    """A run with an output file adds itself to the simulation as the last hook, to write the checkpoints."""
+    """It is the driver's store, and passes each state on in the user's terms.
+
+    A run with an output file adds itself to the simulation as the last hook, to write the checkpoints.
+    """
 
     every = 0
 
@@ -34,13 +39,19 @@ class Run(StepHook):
         self._simulation, self._schedule, self._output, self._began = simulation, schedule, output, began
         self._discretization, manifest = simulation.discretization, simulation.discretization.manifest
         self._laws = [law.name for law in manifest.invariants]
-        shape = (len(manifest.fields), *self._discretization.grid.shape)
+        self._moving = {name: each for name, each in self._discretization.coefficients.items() if callable(each)}
         # There is room for the last good state too, should the run stop early.
-        self._store = output or InMemory(len(schedule.times) + 1, shape, len(self._laws))
+        self._store = output or InMemory(len(schedule.times) + 1, len(self._laws))
         self._is_resumed = False
         if output:
             simulation.add(self)
             output.begin(self._summary("running"), self._resume_from)
+        self.count = self._store.count
+
+    def append(self, at: float, fields: Array, invariants: Array) -> None:
+        arrays, time = by_name(self._discretization.manifest, fields), self._discretization.within_span(at)
+        self._store.append(at, arrays | {name: each(time) for name, each in self._moving.items()}, invariants)
+        self.count = self._store.count
 
     def _resume_from(self, saved: Saved) -> None:
         self._is_resumed, self._began = True, self._began - float(saved["seconds"])
@@ -61,7 +72,7 @@ class Run(StepHook):
                 warn(*unmet_constraints(simulation))
                 if any(hook.after_step(simulation) for hook in simulation.hooks if isinstance(hook, Observers)):
                     raise Stopped
-            drive(simulation, self._schedule, self._store)
+            drive(simulation, self._schedule, self)
         except Stopped:
             return self._ended_early("stopped")
         except StepFailed as failure:
@@ -100,7 +111,7 @@ class Run(StepHook):
         if self._output and status != "failed":
             self._output.checkpoint(self._summary("running"), simulation.save())
         if not count or (simulation.time - self._schedule.times[count - 1]) / self._schedule.dt > 1e-6:
-            self._store.append(simulation.time, *simulation.readout.read())
+            self.append(simulation.time, *simulation.readout.read())
         return self._store.solution(self._summary(status))
 
     def _summary(self, status: str) -> Solution:
@@ -113,7 +124,7 @@ class Run(StepHook):
         local = [law.name for law in manifest.invariants if law.preserved and method not in law.only_globally]
         work = {"steps": simulation.steps, **simulation.stepper.work, "side_steps": simulation.side_steps}
         drifts = dict(zip(self._laws, simulation.state.invariants[2].tolist(), strict=True))
-        boundary = discretization.boundary
+        boundary, no_states = discretization.boundary, np.empty((len(manifest.fields), 0, *discretization.grid.shape))
         return Solution(
             local_residual=LocalResiduals(residuals if monitor and monitor.pointwise else {}, local),
             balance=balances | {law: drifts[law] for law in boundary.closed_laws} if boundary else {},
@@ -124,8 +135,13 @@ class Run(StepHook):
             stats={**work, "dt": discretization.dt, "seconds": time.perf_counter() - self._began},
             scheme=manifest.name,
             method=method,
-            params=discretization.params,
+            params={
+                **discretization.params,
+                **discretization.coefficients,
+                **dict.fromkeys(self._moving, no_states[0]),
+            },
+            boundary=boundary.description if boundary else "",
             formula=manifest.formula,
             status=status,
-            _values=dict.fromkeys(manifest.fields, nothing),
+            _values=by_name(manifest, no_states),
         )

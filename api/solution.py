@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from conslaw._version import __version__
 from conslaw.runtime.core.arrays import Array
 from conslaw.runtime.core.errors import InputError, unknown_name
@@ -17,7 +20,7 @@ class UnknownName(InputError, KeyError):
     __str__ = InputError.__str__  # KeyError would put the message in quotes
 
 
-def field_of(values: Mapping[str, Array], field: str) -> Array:
+def field_of(values: Mapping[str, NDArray[Any]], field: str) -> NDArray[Any]:
     if not isinstance(field, str) or field not in values:
         raise UnknownName(*unknown_name("field", field, values).args)
     return values[field]
@@ -49,8 +52,8 @@ class LocalResiduals(dict[str, float]):
 class Solution:
     """The result of a run.
 
-    `solution["u"]` is the field u at the stored times, as an array of shape `(len(t), *grid.shape)`. Iterating over a
-    solution gives the names of its fields.
+    `solution["u"]` is the field u at the stored times, as an array of shape `(len(t), *grid.shape)`. It is complex if
+    the field is. Iterating over a solution gives the names of its fields.
 
     Attributes
     ----------
@@ -74,8 +77,11 @@ class Solution:
         The name of the scheme.
     method : str or None
         The time integrator, or None for a scheme whose time is already discrete.
-    params : Mapping[str, float]
-        The values of the PDE's coefficients and of the scheme's parameters.
+    params : Mapping[str, float or numpy.ndarray]
+        The values of the PDE's coefficients and of the scheme's parameters. A coefficient function is an array in the
+        grid's shape. If it depends on time, it has a value for each stored time, as a field has.
+    boundary : str
+        The conditions at the walls, as text. It is empty if the grid has no walls.
     formula : tuple of str
         The scheme's equations, each equal to zero.
     status : str
@@ -103,18 +109,28 @@ class Solution:
     stats: Mapping[str, Any]
     scheme: str
     method: str | None
-    params: Mapping[str, float]
+    params: Mapping[str, Any]
+    boundary: str = ""
     formula: tuple[str, ...] = ()
     status: str = "complete"
     version: str = __version__
-    _values: Mapping[str, Array]
+    _values: Mapping[str, NDArray[Any]]
 
     @property
     def fields(self) -> tuple[str, ...]:
         """The names of the fields, in the PDE's order."""
         return tuple(self._values)
 
-    def __getitem__(self, field: str) -> Array:
+    @property
+    def _numbers(self) -> dict[str, float]:
+        return {name: value for name, value in self.params.items() if not isinstance(value, np.ndarray)}
+
+    def _coefficients(self, *, moving: bool) -> dict[str, Array]:
+        """The coefficient functions that depend on time, or those that do not."""
+        rank = len(self.grid.shape) + moving
+        return {name: value for name, value in self.params.items() if getattr(value, "ndim", 0) == rank}
+
+    def __getitem__(self, field: str) -> NDArray[Any]:
         return field_of(self._values, field)
 
     def __iter__(self) -> Iterator[str]:
@@ -186,7 +202,8 @@ class Solution:
         Returns
         -------
         xarray.Dataset
-            A variable for each field and each invariant, with time as the first dimension.
+            A variable for each field, coefficient function and invariant. Time is the first dimension. A complex field
+            is one complex variable.
 
         Raises
         ------

@@ -7,9 +7,19 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from conslaw.runtime.core.arrays import evaluated
+from conslaw.runtime.core.arrays import Array, evaluated
 from conslaw.runtime.core.grid import Grid
+from conslaw.runtime.core.manifest import Manifest
+
+
+def by_name(manifest: Manifest, state: Array) -> dict[str, NDArray[Any]]:
+    """The fields of a state, [field, ...], as users know them: the two parts of a complex field are joined."""
+    return {
+        name: state[parts[0]] if len(parts) == 1 else state[parts[0]] + 1j * state[parts[1]]
+        for name, parts in manifest.named_fields.items()
+    }
 
 
 def shape_hint(shape: tuple[int, ...], grid: Grid) -> str:

@@ -269,7 +269,7 @@ def _gaps(name: str, is_missing: Any) -> InputError:
 def _nearest_nodes(coordinates: Array, name: str, grid: Grid) -> tuple[Indices, Any]:
     axis = grid.axes[name]
     with np.errstate(all="ignore"):
-        places = (coordinates - axis.a) / axis.step
+        places = (coordinates - axis._at(np.arange(1))[0]) / axis.step
         is_node = (abs(places - places.round()) <= _NEAR_ENOUGH) & (places > -1 / 2) & (places < axis.n - 1 / 2)
         return places.round().astype(np.intp), is_node
 
@@ -279,7 +279,7 @@ def _require_nodes(coordinates: Array, name: str, grid: Grid) -> Indices:
     if not is_node.all():
         raise InputError(
             f"its {name} = {coordinates[~is_node].flat[0]:g} is no node of the grid, whose {axis.n} nodes start at "
-            f"{axis.a:g} and are {axis.step:g} apart. Its own run from {coordinates.min():g} to "
+            f"{grid.coords[name][0]:g} and are {axis.step:g} apart. Its own run from {coordinates.min():g} to "
             f"{coordinates.max():g}. Interpolate the data to `grid.coords[{name!r}]` first."
         )
     return nodes

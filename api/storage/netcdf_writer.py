@@ -52,7 +52,8 @@ def header(dimensions: Mapping[str, int], attributes: Attributes, variables: Seq
 
 
 def data(values: ArrayLike) -> memoryview:
-    return np.ascontiguousarray(values, ">f8").reshape(-1).view(np.uint8).data
+    """Encode values as doubles. Each complex value becomes two."""
+    return np.ascontiguousarray(values, ">c16" if np.iscomplexobj(values) else ">f8").reshape(-1).view(np.uint8).data
 
 
 def _integers(*values: int) -> bytes:

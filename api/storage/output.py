@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import math
 import os
 import time
 from collections.abc import Callable, Mapping
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from conslaw.codegen.build import locks
 from conslaw.runtime.core.arrays import Array
@@ -25,6 +25,8 @@ from conslaw.solution import Solution
 from conslaw.storage import files, netcdf_writer, result_reader, results
 
 CHECKPOINT_VERSION = 1
+# The fractions of the span at which a coefficient that depends on time is compared. No period falls in with them.
+_PROBES = [0, 1, *(k * (5**0.5 - 1) / 2 % 1 for k in range(1, 31))]
 
 
 def identity(discretization: Discretization, levels: Array, schedule: Schedule, pointwise: bool) -> dict[str, str]:
@@ -34,7 +36,7 @@ def identity(discretization: Discretization, levels: Array, schedule: Schedule, 
         return hashlib.sha256(np.ascontiguousarray(values, "<f8").data).hexdigest()
 
     axes = [[name, type(axis).__name__, axis.a, axis.b, axis.n] for name, axis in discretization.grid.axes.items()]
-    parts = {
+    parts: dict[str, Any] = {
         "the scheme": [discretization.manifest.name, discretization.manifest.fields, discretization.manifest.formula],
         "the method": discretization.method_name,
         "`params`": discretization.params,
@@ -48,11 +50,24 @@ def identity(discretization: Discretization, levels: Array, schedule: Schedule, 
         ],
         "`check_local`": pointwise,
     }
+    # Each further key is left out of the runs that do not need it, since older checkpoints have none of them.
+    if discretization.boundary and discretization.boundary.description:
+        parts["the conditions at the walls"] = discretization.boundary.description
+    times = [discretization.within_span(schedule.start + (schedule.end - schedule.start) * k) for k in _PROBES]
+    for name, values in discretization.coefficients.items():
+        # A function is compared in single precision, which hides most differences between machines.
+        found = [digest(values(at).astype(np.float32)) for at in times] if callable(values) else digest(values)
+        parts[f"the coefficient {name!r}"] = found
     return {key: json.dumps(value) for key, value in parts.items()}
 
 
 def _digest(run: Mapping[str, str]) -> str:
     return hashlib.sha256(json.dumps(run).encode()).hexdigest()[:32]
+
+
+def _contents(solution: Solution) -> tuple[Any, ...]:
+    fields = [(field, np.iscomplexobj(solution[field])) for field in solution]
+    return solution.grid, fields, list(solution._coefficients(moving=True))
 
 
 class Output:
@@ -122,9 +137,8 @@ class Output:
     def begin(self, summary: Solution, resume_from: Callable[[dict[str, Any]], None]) -> None:
         """Open the file. If there is a checkpoint to go on from, the function is given it first."""
         memory, start = self._read_checkpoint(), results.header(summary, 0, self._id)
-        coordinates = results.coordinates(summary.grid)
-        self._records_at = len(start) + len(coordinates)
-        self._record_size = 8 * (1 + len(summary.fields) * math.prod(summary.grid.shape) + len(summary.invariants))
+        constants = results.constants(summary)
+        self._records_at, self._record_size = len(start) + len(constants), results.record_size(summary)
         earlier = None
         if memory:
             self.count = int(memory["kept"])
@@ -136,7 +150,7 @@ class Output:
         if not found or (found.version, found.records) != (summary.version, (self._records_at, self._record_size)):
             with files.replacing(self.path) as file:
                 file.write(results.header(summary, self.count, self._id))
-                file.write(coordinates)
+                file.write(constants)
                 if earlier:
                     results.write_records(file, earlier, self.count)
         with files.writing(self.path):
@@ -145,11 +159,7 @@ class Output:
     def _earlier_records(self, summary: Solution) -> Solution:
         earlier, found = result_reader.load(self.path), result_reader.origin(self.path)
         is_same = found and found.run_id in (self._id, _digest(self._stored_run))
-        if (
-            not is_same
-            or len(earlier.t) < self.count
-            or (earlier.grid, earlier.fields) != (summary.grid, summary.fields)
-        ):
+        if not is_same or len(earlier.t) < self.count or _contents(earlier) != _contents(summary):
             raise InputError(f"{self.path} is not the file that {self._checkpoint.name} goes with. Delete the latter.")
         return replace(earlier, invariants={law: earlier.invariants[law] for law in summary.invariants})
 
@@ -177,10 +187,11 @@ class Output:
             )
         return memory
 
-    def append(self, at: float, state: Array, invariants: Array) -> None:
+    def append(self, at: float, arrays: Mapping[str, NDArray[Any]], invariants: Array) -> None:
+        """`arrays` holds the fields, and then the coefficients that depend on time."""
         with files.writing(self.path):
             self._file.seek(self._records_at + self.count * self._record_size)
-            for values in (at, *state, invariants):
+            for values in (np.array(at), *arrays.values(), invariants):
                 self._write(netcdf_writer.data(values))
             self._file.seek(len(netcdf_writer.MAGIC))
             self._write(memoryview((self.count + 1).to_bytes(4, "big")))

@@ -9,17 +9,20 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from conslaw.runtime.core.arrays import Array
 from conslaw.runtime.core.errors import InputError
-from conslaw.runtime.core.grid import Dirichlet, Grid, Periodic
+from conslaw.runtime.core.grid import Axis, Cells, Dirichlet, Grid, Interval, Periodic
 from conslaw.solution import LocalResiduals, Solution
 from conslaw.storage import files, netcdf_reader
 from conslaw.storage.labelled import Dataset, Variable
 from conslaw.storage.names import in_ascii, unique
-from conslaw.storage.results import FORMAT_VERSION
+from conslaw.storage.results import FORMAT_VERSION, PARTS
 
-_KINDS: dict[str, Any] = {"periodic": Periodic, "dirichlet": Dirichlet}
+KINDS: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Periodic, Interval, Cells, Dirichlet)}
+_PARTS = (PARTS, "ri", "_pfnc_complex")  # the dimensions that the netCDF4 library takes for a complex number's parts
+_COMPOUNDS = (("r", "i"), ("re", "im"), ("real", "imag"))  # how HDF5 files hold complex numbers
 _LARGEST_COPIED = 2**28  # bytes; a larger field is mapped from the file
 
 
@@ -45,18 +48,36 @@ def origin(path: Path) -> Origin | None:
 
 
 def with_own_names(variables: Dataset) -> dict[str, Variable]:
-    """Give a result's axes and fields the names that they had in the run, and drop its invariants.
+    """Give a result's arrays the names that they had in the run, and drop its invariants.
 
-    Data that did not come from conslaw are left as they are.
+    Data that did not come from conslaw keep their names. In any data, the parts of complex numbers are joined.
     """
-    names = {name: _own_name(name, each) for name, each in variables.items() if _role(each) in ("axis", "field")}
+    roles = ("axis", "field", "coefficient")
+    names = {name: _own_name(name, each) for name, each in variables.items() if _role(each) in roles}
     others = [name for name, each in variables.items() if name not in names and _role(each) != "invariant"]
     names |= dict(zip(others, unique([*names.values(), *others])[len(names) :], strict=True))
     return {
         own: replace(each, dimensions=tuple(names.get(d, d) for d in each.dimensions))
         for name, own in names.items()
-        for each in [variables[name]]
+        for each in [_joined(variables[name])]
     }
+
+
+def _joined(variable: Variable) -> Variable:
+    """If a variable holds real and imaginary parts, give it as complex numbers, with NaN for missing values."""
+    values, dimensions = variable.values, variable.dimensions
+    if (members := getattr(values.dtype, "names", None)) in _COMPOUNDS:
+        real, imaginary = (np.asarray(values[...])[member] for member in members)
+        return replace(variable, values=real + 1j * imaginary)
+    place = next((k for k, name in enumerate(dimensions) if name in _PARTS and values.shape[k] == 2), None)
+    if place is None or len(dimensions) == 1:
+        return variable
+    pairs = np.moveaxis(values if type(values) is np.ndarray else _filled(values[...]), place, -1)
+    if pairs.dtype == ">f8" and pairs.strides[-1] == 8:  # a view, so that a large result stays mapped
+        joined = pairs.view(">c16")[..., 0]
+    else:
+        joined = pairs[..., 0] + 1j * pairs[..., 1]
+    return Variable(dimensions[:place] + dimensions[place + 1 :], joined, variable.attributes)
 
 
 def _role(variable: Variable) -> str:
@@ -86,7 +107,7 @@ def load(given: files.PathLike) -> Solution:
                 f"{path} has format {version}, from conslaw {file.attributes['conslaw_version']}. Upgrade."
             )
         try:
-            return _solution(file.attributes, file.variables)
+            return _solution(file.attributes, {name: _joined(each) for name, each in file.variables.items()})
         except InputError as error:
             raise InputError(f"{path} cannot be loaded as a result: {error}") from None
 
@@ -101,7 +122,7 @@ def _solution(attributes: Mapping[str, Any], variables: Dataset) -> Solution:
     def figures(key: str) -> dict[str, float]:
         return {law: float(each.attributes[key]) for law, each in laws.items() if key in each.attributes}
 
-    def series(variable: Variable, space: list[str]) -> Array:
+    def series(variable: Variable, space: list[str]) -> NDArray[Any]:
         """Read a variable as [time, *space], with its values in the order of the grid's nodes."""
         values, own = _doubles(variable), list(variable.dimensions)
         values, own = (values, own) if time in own else (values[None], [time, *own])
@@ -116,10 +137,17 @@ def _solution(attributes: Mapping[str, Any], variables: Dataset) -> Solution:
     if len(times) != 1 or not space:
         raise InputError("its time or its axes are gone, or have lost their attributes. Open it with xarray.")
     time, over_time = times[0], set(variables[times[0]].dimensions)
+    coefficients = {
+        name: each
+        for name, each in variables.items()
+        if _role(each) == "coefficient"
+        and _own_name(name, each) == each.attributes.get("long_name")  # or else it was derived from one
+        and sorted(set(each.dimensions) - over_time) == sorted(space)
+    }
     fields = {
         _own_name(name, each): each
         for name, each in variables.items()
-        if name not in space and sorted(each.dimensions) == sorted([*over_time, *space])
+        if name not in (*space, *coefficients) and sorted(each.dimensions) == sorted([*over_time, *space])
     }
     laws = {
         _own_name(name, each): each
@@ -130,6 +158,9 @@ def _solution(attributes: Mapping[str, Any], variables: Dataset) -> Solution:
         raise InputError("it has no field over its time and its axes.")
     space.sort(key=lambda name: variables[name].attributes.get("place", 0))
     orders = {name: np.argsort(_doubles(variables[name]), kind="stable") for name in space}
+    params = dict(json.loads(attributes["params"]))
+    for name, each in coefficients.items():
+        params[_own_name(name, each)] = series(each, space)[slice(None) if time in each.dimensions else 0]
     return Solution(
         t=series(variables[time], []),
         grid=Grid(**{_own_name(name, variables[name]): _axis(name, variables[name]) for name in space}),
@@ -140,7 +171,8 @@ def _solution(attributes: Mapping[str, Any], variables: Dataset) -> Solution:
         stats=dict(json.loads(attributes["stats"])),
         scheme=str(attributes["scheme"]),
         method=str(attributes["method"]) or None,
-        params=dict(json.loads(attributes["params"])),
+        params=params,
+        boundary=str(attributes.get("boundary", "")),
         formula=_formula(attributes),
         status=str(attributes["status"]),
         version=str(attributes["conslaw_version"]),
@@ -148,24 +180,29 @@ def _solution(attributes: Mapping[str, Any], variables: Dataset) -> Solution:
     )
 
 
-def _doubles(variable: Variable) -> Array:
-    """Read a variable as doubles, with NaN for missing values."""
+def _doubles(variable: Variable) -> NDArray[Any]:
+    """Read a variable as real or complex doubles, with NaN for missing values."""
     values = variable.values[...]
-    if isinstance(variable.values, np.ndarray):  # mapped from the file
-        return np.asarray(values if values.nbytes > _LARGEST_COPIED else values.astype(float))
+    if isinstance(variable.values, np.ndarray):  # mapped from the file, or complex
+        kind = complex if np.iscomplexobj(values) else float
+        return np.asarray(values if values.nbytes > _LARGEST_COPIED else values.astype(kind))
+    return _filled(values)
+
+
+def _filled(values: Any) -> Array:
     return np.asarray(np.ma.filled(np.ma.asarray(values, float), np.nan))
 
 
-def _axis(name: str, variable: Variable) -> Periodic | Dirichlet:
+def _axis(name: str, variable: Variable) -> Axis:
     """Rebuild an axis from its attributes or, if its nodes have since been cut, thinned or moved, from the nodes."""
-    nodes, kind = np.sort(_doubles(variable)), _KINDS[variable.attributes["boundary"]]
+    nodes, kind = np.sort(_doubles(variable)), KINDS[variable.attributes["boundary"]]
     start, end, count = float(variable.attributes["start"]), float(variable.attributes["end"]), len(nodes)
 
-    def fits(axis: Periodic | Dirichlet) -> bool:
+    def fits(axis: Axis) -> bool:
         return bool((abs(axis._at(np.arange(count)) - nodes) <= 1e-3 * axis.step).all())
 
     with np.errstate(all="ignore"):
-        if (count >= 3 or kind is Periodic) and fits(stated := kind(start, end, count)):
+        if (count >= 3 or kind in (Periodic, Cells)) and fits(stated := kind(start, end, count)):
             return stated  # type: ignore[no-any-return]
         if kind is Periodic and fits(moved := Periodic(nodes[0], nodes[0] + end - start, count)):
             return moved

@@ -54,11 +54,12 @@ def assert_same_solution(first, second):
         "local_residual",
         "scheme",
         "method",
-        "params",
+        "boundary",
         "formula",
         "status",
     ):
         assert getattr(first, name) == getattr(second, name)
+    np.testing.assert_equal(dict(first.params), dict(second.params))
     assert {**first.stats, "seconds": 0} == {**second.stats, "seconds": 0}
     assert np.array_equal(first.t, second.t)
     assert all(np.array_equal(first[field], second[field]) for field in second)

@@ -109,11 +109,9 @@ def test_what_is_no_result_is_refused(tmp_path):
             Solution.load(path)
 
 
-def test_a_later_format_asks_for_an_upgrade(tmp_path, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(results, "FORMAT_VERSION", 2)
-        short_run().save(tmp_path / "out.nc")
-    with pytest.raises(InputError, match="format 2.*Upgrade"):
+def test_a_later_format_asks_for_an_upgrade(tmp_path):
+    short_run().to_xarray().assign_attrs(format_version=3).to_netcdf(tmp_path / "out.nc", engine="scipy")
+    with pytest.raises(InputError, match="format 3.*Upgrade"):
         Solution.load(tmp_path / "out.nc")
 
 
@@ -124,7 +122,7 @@ def test_a_state_of_two_gibibytes_loads(tmp_path):
     solution = replace(bounded_plane(), grid=Grid(**nodes), t=np.zeros(1), invariants={}, _values={"u": values})
     with (tmp_path / "large.nc").open("wb") as file:
         file.write(results.header(solution, 1))
-        file.write(results.coordinates(solution.grid))
+        file.write(results.constants(solution))
         file.seek(2**31, 1)
         file.write(np.array(7, ">f8").tobytes())
     loaded = Solution.load(tmp_path / "large.nc")
