@@ -42,7 +42,7 @@ class CompiledScheme:
     name : str
         Its name, such as ``"boussinesq/mc2"``.
     fields : tuple of str
-        The names of its fields.
+        The names of its fields. A scheme of second order in time has `u_t` as well as `u`.
     order : int
         Its order of accuracy.
 
@@ -71,7 +71,7 @@ class CompiledScheme:
 
     @property
     def fields(self) -> tuple[str, ...]:
-        return self._manifest.fields
+        return tuple(self._manifest.named_fields)
 
     @property
     def order(self) -> int:
@@ -119,7 +119,7 @@ class CompiledScheme:
         ----------
         initial : dict, path or labelled data
             For each field, an array, a number, a function of the coordinates, a file or a labelled array.
-            A single file or dataset may give all the fields.
+            A single file or dataset may give all the fields. The data of a complex field may be complex.
         grid : Grid
             It has one axis for each space variable.
         t_span : tuple of float

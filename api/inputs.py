@@ -9,17 +9,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from conslaw.codegen import assumptions
 from conslaw.runtime.core import limits, machine
-from conslaw.runtime.core.arrays import Array, check_constant, glimpse, real_array
+from conslaw.runtime.core.arrays import Array, check_constant, glimpse
 from conslaw.runtime.core.errors import InputError, unknown_name, warn
 from conslaw.runtime.core.grid import Grid, real_number, whole_number
 from conslaw.runtime.core.manifest import Manifest
 from conslaw.runtime.methods.avf4 import AVF4
 from conslaw.runtime.methods.method import Method
 from conslaw.runtime.methods.registry import METHODS
-from conslaw.user_data import fits, on_nodes, shape_hint
+from conslaw.user_data import fits, number_array, on_nodes, require_real, require_shape
 
 _ROUND_OFF = 1e-13
 _POSITIONAL = inspect.Parameter.POSITIONAL_OR_KEYWORD
@@ -45,55 +46,73 @@ def checked_grid(manifest: Manifest, grid: Any) -> Grid:
 
 
 def by_field(manifest: Manifest, given: Any, what: str) -> list[Any]:
+    """The entries of a dict, in the order of `manifest.named_fields`."""
+    fields = manifest.named_fields
     if not isinstance(given, Mapping):
-        example = ", ".join(f"{name!r}: ..." for name in manifest.fields)
+        example = ", ".join(f"{name!r}: ..." for name in fields)
         raise InputError(f"`{what}` must be a dict from field names to values: {{{example}}}.")
     for name in given:
-        if name not in manifest.fields:
-            raise unknown_name(f"field in `{what}`:", name, manifest.fields)
-    if missing := [name for name in manifest.fields if name not in given]:
-        raise InputError(f"`{what}` lacks the field {missing[0]!r}. It needs {', '.join(manifest.fields)}.")
-    return [given[name] for name in manifest.fields]
+        if name not in fields:
+            raise unknown_name(f"field in `{what}`:", name, fields)
+    if missing := [name for name in fields if name not in given]:
+        field = rate_fields(manifest).get(missing[0])
+        reason = f"The scheme is of second order in time, and that is the time derivative of {field}. " * bool(field)
+        raise InputError(f"`{what}` lacks the field {missing[0]!r}. {reason}It needs {', '.join(fields)}.")
+    return [given[name] for name in fields]
 
 
-def _has_labels(value: Any) -> bool:
+def rate_fields(manifest: Manifest) -> dict[str, str]:
+    """The name of each field that the compiler has added as a time derivative, with the field that it is of."""
+    names = {part: name for name, parts in manifest.named_fields.items() for part in parts}
+    return {names[rate]: names[field] for field, rate in manifest.rates}
+
+
+def has_labels(value: Any) -> bool:
     """Whether it is a path, or an object of xarray, pandas or netCDF4."""
     if type(value) in (dict, np.ndarray):  # the usual cases, for which the tests below are slow
         return False
     return isinstance(value, str | os.PathLike) or any(hasattr(value, name) for name in ("dims", "iloc", "ncattrs"))
 
 
+def require_file(value: Any, name: str, variables: Sequence[str]) -> None:
+    if isinstance(value, str) and not os.path.exists(os.path.expanduser(value)):
+        raise InputError(
+            f"There is no file {value}. The values of {name!r} must be real numbers, a Python function of "
+            f"{', '.join(variables)} or a file; text is not read as a formula."
+        )
+
+
+def labelled_fields(
+    manifest: Manifest, grid: Grid, given: Any, wanted: Sequence[str], label: str
+) -> dict[str, NDArray[Any]]:
+    """Take some fields from one file or labelled object."""
+    from conslaw.storage.initial import placed
+    from conslaw.storage.labelled import Request
+
+    complex_fields = [field.name for field in manifest.complex_fields]
+    return placed(given, Request(wanted, grid, list(manifest.named_fields), complex_fields), label)
+
+
 def from_labelled(manifest: Manifest, grid: Grid, given: Any, what: str = "initial") -> Any:
     """The data with each file or labelled array replaced by arrays on the grid. One may give a field, or all fields."""
-    if not _has_labels(given) and not (isinstance(given, Mapping) and any(map(_has_labels, given.values()))):
+    if has_labels(given):
+        return labelled_fields(manifest, grid, given, list(manifest.named_fields), f"`{what}`")
+    if not (isinstance(given, Mapping) and any(map(has_labels, given.values()))):
         return given
-    from conslaw.storage.initial import aligned, read
-
-    def placed(value: Any, wanted: Sequence[str], label: str) -> dict[str, Array]:
-        if isinstance(value, str | os.PathLike):
-            return read(value, wanted, grid, manifest.fields)
-        return aligned(value, wanted, grid, manifest.fields, label)
-
-    if _has_labels(given):
-        return placed(given, manifest.fields, f"`{what}`")
-    for name, text in given.items():
-        if isinstance(text, str) and not os.path.exists(os.path.expanduser(text)):
-            raise InputError(
-                f"There is no file {text}. The values of {name!r} must be real numbers, a Python function of "
-                f"{', '.join(manifest.space)} or a file; text is not read as a formula."
-            )
+    for name, value in given.items():
+        require_file(value, name, manifest.space)
     return {
-        name: placed(value, [name], f"`{what}[{name!r}]`")[name]
-        if name in manifest.fields and _has_labels(value)
+        name: labelled_fields(manifest, grid, value, [name], f"`{what}[{name!r}]`")[name]
+        if name in manifest.named_fields and has_labels(value)
         else value
         for name, value in given.items()
     }
 
 
 def field_values(manifest: Manifest, grid: Grid, given: Any, what: str) -> Array:
-    """[field, *grid.shape], always a fresh array."""
+    """[field, *grid.shape], always a fresh array. A complex field takes two places."""
     state, given = np.empty((len(manifest.fields), *grid.shape)), from_labelled(manifest, grid, given, what)
-    for name, value, out in zip(manifest.fields, by_field(manifest, given, what), state, strict=True):
+    for (name, parts), value in zip(manifest.named_fields.items(), by_field(manifest, given, what), strict=True):
         label = f"`{what}[{name!r}]`"
         if callable(value):
             check_arguments(value, manifest.space, label)
@@ -101,12 +120,12 @@ def field_values(manifest: Manifest, grid: Grid, given: Any, what: str) -> Array
             if np.isscalar(value):
                 check_constant(function, np.broadcast_arrays(*grid.mesh()), value, label)
             value = from_labelled(manifest, grid, {name: value}, what)[name] if hasattr(value, "dims") else value
-        if not fits((values := real_array(value, label)).shape, grid):
-            raise InputError(
-                f"{label} has shape {values.shape}, but the nodes along {', '.join(grid.axes)} number {grid.shape}."
-                f"{shape_hint(values.shape, grid)}"
-            )
-        out[...] = values
+        require_shape((values := number_array(value, label)).shape, grid, label)
+        if len(parts) == 1:
+            require_real(values, label, name)
+        else:
+            state[parts[1]] = values.imag
+        state[parts[0]] = values.real
     return state
 
 
@@ -117,7 +136,7 @@ def check_axis_order(manifest: Manifest, grid: Any, *data: Any) -> None:
     order, nested = [list(grid.axes).index(name) for name in manifest.space], list(data)
     while nested:
         value = nested.pop()
-        if isinstance(value, Mapping) and not _has_labels(value):
+        if isinstance(value, Mapping) and not has_labels(value):
             nested += [each for each in value.values() if not isinstance(each, list | tuple)]
             nested += [np.array(each, object) for each in value.values() if isinstance(each, list | tuple)]
         elif isinstance(value, list | tuple):
@@ -139,7 +158,7 @@ def _could_be_transposed(value: Any, grid: Grid, order: list[int]) -> bool:
         *getattr(value, "dims", getattr(value, "dimensions", ())),
         *(index.name for index in getattr(value, "axes", ())),
     ]
-    if _has_labels(value) and any(name is not None and not str(name).startswith("dim_") for name in names):
+    if has_labels(value) and any(name is not None and not str(name).startswith("dim_") for name in names):
         return False
     if len(own := getattr(value, "shape", ())) != len(shape) or not fits(own, grid):
         return False

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from conslaw.runtime.core.arrays import Array
 from conslaw.runtime.core.errors import InputError
 from conslaw.runtime.core.grid import whole_number
 from conslaw.runtime.stepping.hooks import Action, StepHook
 from conslaw.runtime.stepping.simulation import Simulation
 from conslaw.solution import field_of
+from conslaw.user_data import by_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +45,9 @@ class Snapshot:
     t: float
     step: int
     invariants: Mapping[str, float]
-    _values: Mapping[str, Array]
+    _values: Mapping[str, NDArray[Any]]
 
-    def __getitem__(self, field: str) -> Array:
+    def __getitem__(self, field: str) -> NDArray[Any]:
         return field_of(self._values, field)
 
 
@@ -63,9 +64,7 @@ class Observers(StepHook):
     def after_step(self, simulation: Simulation) -> Action | None:
         manifest, (fields, totals) = simulation.discretization.manifest, simulation.readout.read(counts=False)
         invariants = {law.name: total for law, total in zip(manifest.invariants, totals.tolist(), strict=True)}
-        snapshot = Snapshot(
-            simulation.time, simulation.steps, invariants, dict(zip(manifest.fields, fields, strict=True))
-        )
+        snapshot = Snapshot(simulation.time, simulation.steps, invariants, by_name(manifest, fields))
         answers = [function(snapshot) for function in self.functions]
         # Only True stops a run, so that an observer may return whatever its last call did.
         return Action.STOP if any(answer is True or answer is np.True_ for answer in answers) else None

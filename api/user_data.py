@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from conslaw.runtime.core.arrays import Array, evaluated
+from conslaw.runtime.core.arrays import Array, evaluated, real_array
+from conslaw.runtime.core.errors import InputError
 from conslaw.runtime.core.grid import Grid
 from conslaw.runtime.core.manifest import Manifest
 
@@ -22,6 +23,27 @@ def by_name(manifest: Manifest, state: Array) -> dict[str, NDArray[Any]]:
     }
 
 
+def number_array(value: Any, what: str) -> NDArray[Any]:
+    """Finite doubles, which are complex only if the value is."""
+    array = None
+    with suppress(TypeError, ValueError, OverflowError):
+        if (given := np.asarray(value)).dtype.kind in "cO" and not np.ma.is_masked(value):
+            array = given.astype(complex, copy=False)
+    if array is None or (given.dtype.kind == "O" and not np.nan_to_num(array.imag).any()):
+        return real_array(value, what)
+    for part in (array.real, array.imag):
+        real_array(part, what)
+    return array
+
+
+def require_real(values: NDArray[Any], what: str, name: str) -> None:
+    if np.iscomplexobj(values):
+        raise InputError(
+            f"{what} is complex, but {name} is real. Give the real part, if that is meant. Only a field can be "
+            "complex: the PDE's equations must then hold sympy.I, and its Function must not be real=True."
+        )
+
+
 def shape_hint(shape: tuple[int, ...], grid: Grid) -> str:
     if shape[::-1] == grid.shape:
         return f" Arrays are indexed in the PDE's order of variables, {', '.join(grid.axes)}: transpose it."
@@ -30,6 +52,14 @@ def shape_hint(shape: tuple[int, ...], grid: Grid) -> str:
     ):
         return " On a periodic axis the end point repeats the start and is not a node: drop the last sample."
     return ""
+
+
+def require_shape(shape: tuple[int, ...], grid: Grid, what: str) -> None:
+    if not fits(shape, grid):
+        raise InputError(
+            f"{what} has shape {shape}, but the nodes along {', '.join(grid.axes)} number {grid.shape}."
+            f"{shape_hint(shape, grid)}"
+        )
 
 
 def on_nodes(function: Callable[..., Any], grid: Grid) -> Any:

@@ -201,9 +201,8 @@ def _overrides(options: Namespace, scheme: CompiledScheme, problem: Problem) -> 
         inputs.check_axis_order(scheme._manifest, problem.grid, data, whole)
         grid = inputs.checked_grid(scheme._manifest, problem.grid)
         if whole:
-            from conslaw.storage.initial import read
-
-            data = read(whole[0], [field for field in scheme.fields if field not in data], grid, scheme.fields) | data
+            wanted = [field for field in scheme.fields if field not in data]
+            data = inputs.labelled_fields(scheme._manifest, grid, whole[0], wanted, "--initial") | data
         overrides["initial"], overrides["grid"] = inputs.from_labelled(scheme._manifest, grid, data), grid
     return overrides
 

@@ -7,52 +7,52 @@ A file's format is recognised by its first bytes. Each reader here only describe
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from conslaw.runtime.core.arrays import Array
 from conslaw.runtime.core.errors import InputError, warn
 from conslaw.runtime.core.grid import Grid
 from conslaw.storage import files, netcdf_reader, result_reader, tables
-from conslaw.storage.labelled import Dataset, Variable, nameless, on_grid
+from conslaw.storage.labelled import Dataset, Request, Variable, nameless, on_grid
 from conslaw.storage.names import matching
 
 _BYTES_PER_VALUE = 64  # an array with more bytes than this for each node cannot be meant for the grid
 
 
-def read(given: files.PathLike, wanted: Sequence[str], grid: Grid, fields: Sequence[str] = ()) -> dict[str, Array]:
-    """Read the `wanted` fields from a file, each in the grid's shape. `fields` lists all the scheme's fields."""
-    path = files.as_path(given, "`initial`")
-    with files.reading(path, "a .npy, .npz, NetCDF or CSV file"), _naming(path):
-        with path.open("rb") as file:
-            start = file.read(6)
-        if start.startswith((*netcdf_reader.CLASSIC, netcdf_reader.HDF5)):
-            with netcdf_reader.opened(path) as opened:
-                return on_grid(
-                    result_reader.with_own_names(opened.variables), wanted, fields or wanted, grid, str(path)
-                )
-        reader = _npy if start == b"\x93NUMPY" else _npz if start.startswith(b"PK") else _text
-        return on_grid(reader(path, wanted, grid), wanted, fields or wanted, grid, str(path))
+def placed(given: Any, request: Request, label: str) -> dict[str, NDArray[Any]]:
+    """Take the wanted arrays from a file, or from an object of xarray, pandas or netCDF4, each in the grid's shape.
 
-
-def aligned(given: Any, wanted: Sequence[str], grid: Grid, fields: Sequence[str], label: str) -> dict[str, Array]:
-    """Take the `wanted` fields from an object of xarray, pandas or netCDF4, each in the grid's shape.
-
-    If the object is a single array, it is taken as the one wanted field, whatever its own name is.
+    If the object is a single array, it is taken as the one wanted array, whatever its own name is.
     """
+    if isinstance(given, str | os.PathLike):
+        return _from_file(files.as_path(given, label), request)
+    wanted = request.wanted
     with _naming(label):
         is_table = any(hasattr(type(given), name) for name in ("data_vars", "columns", "variables"))
         if not is_table and len(wanted) > 1:
             raise InputError(f"it is one array, and {', '.join(wanted)} are needed. Give a dict of them.")
         if hasattr(given, "iloc"):
-            dataset = _pandas(given, wanted, grid)
+            dataset = _pandas(given, wanted, request.grid)
         else:
             dataset = (_xarray if hasattr(given, "dims") else _netcdf4)(given, wanted[0])
-        return on_grid(dataset, wanted, fields, grid, label)
+        return on_grid(dataset, request, label)
+
+
+def _from_file(path: Path, request: Request) -> dict[str, NDArray[Any]]:
+    with files.reading(path, "a .npy, .npz, NetCDF or CSV file"), _naming(path):
+        with path.open("rb") as file:
+            start = file.read(6)
+        if start.startswith((*netcdf_reader.CLASSIC, netcdf_reader.HDF5)):
+            with netcdf_reader.opened(path) as opened:
+                return on_grid(result_reader.with_own_names(opened.variables), request, str(path))
+        reader = _npy if start == b"\x93NUMPY" else _npz if start.startswith(b"PK") else _text
+        return on_grid(reader(path, request), request, str(path))
 
 
 @contextmanager
@@ -144,8 +144,8 @@ def _numbers(values: Any) -> Any:
         return array
 
 
-def _npy(path: Path, fields: Sequence[str], grid: Grid) -> Dataset:
-    array = np.load(path, mmap_mode="r", allow_pickle=False)
+def _npy(path: Path, request: Request) -> Dataset:
+    array, fields, grid = np.load(path, mmap_mode="r", allow_pickle=False), request.wanted, request.grid
     if array.dtype.names:
         return {name: nameless(array[name]) for name in array.dtype.names}
     stacked = [
@@ -161,7 +161,8 @@ def _npy(path: Path, fields: Sequence[str], grid: Grid) -> Dataset:
     return {fields[0]: nameless(array)}
 
 
-def _npz(path: Path, fields: Sequence[str], grid: Grid) -> Dataset:
+def _npz(path: Path, request: Request) -> Dataset:
+    fields, grid = [*request.wanted, *request.in_parts], request.grid
     with files.archive(path) as arrays:
         sizes = {each.filename.removesuffix(".npy"): each.file_size for each in arrays.zip.infolist()}
         if "[Content_Types].xml" in sizes or "mimetype" in sizes:
@@ -183,16 +184,20 @@ def _npz(path: Path, fields: Sequence[str], grid: Grid) -> Dataset:
     return dataset
 
 
-def _text(path: Path, fields: Sequence[str], grid: Grid) -> Dataset:
-    names, values = tables.read(path.read_bytes(), fields, list(grid.axes))
+def _text(path: Path, request: Request) -> Dataset:
+    fields, parts, grid, axes = list(request.wanted), request.in_parts, request.grid, list(request.grid.axes)
+    headers = [tables.Header(fields, [*axes, *(part for part in parts if part not in fields)])]
+    if parts != fields:
+        headers.insert(0, tables.Header(parts, axes))
+    names, values = tables.read(path.read_bytes(), headers, tables.Header(fields, axes))
     if names is None:
         if len(fields) == 1 and values.T.shape in (grid.shape, (1, *grid.shape)):
             return {fields[0]: nameless(values.T.reshape(grid.shape))}
         names = [*grid.axes, *fields] if len(values) > len(fields) else list(fields)
         if len(values) != len(names):
-            raise InputError(f"it has {len(values)} column(s) and no header. Name those of {', '.join(fields)}.")
+            raise InputError(f"it has {len(values)} column(s) and no header. Name those of {', '.join(parts)}.")
         if len(fields) > 1:
             warn(f"{path} has no header, so its columns are taken as {', '.join(names)}.")
     if len(grid.axes) > 1 and not set(grid.axes) <= set(names):
         raise InputError(f"it needs the columns {', '.join(grid.axes)}, to say where each row belongs.")
-    return dict(zip(names, map(nameless, values), strict=True))
+    return {name: nameless(each if each.imag.any() else each.real) for name, each in zip(names, values, strict=True)}

@@ -14,12 +14,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from conslaw.runtime.core.arrays import Array, Indices, real_array
 from conslaw.runtime.core.errors import InputError, warn
 from conslaw.runtime.core.grid import Grid
-from conslaw.storage.names import matching
-from conslaw.user_data import shape_hint
+from conslaw.storage.names import matching, parts_of
+from conslaw.user_data import number_array, require_real, shape_hint
 
 _NEAR_ENOUGH = 0.05  # a fraction of a step; it is generous because coordinates are often written with few digits
 _DEFAULT_FILL = 9.969209968386869e36  # what NetCDF holds where nothing was written; xarray leaves it as data
@@ -43,28 +44,54 @@ def nameless(values: Any) -> Variable:
     return Variable(tuple(f"dim_{k}" for k in range(len(values.shape))), values)
 
 
-def on_grid(
-    dataset: Dataset, wanted: Sequence[str], fields: Sequence[str], grid: Grid, source: str
-) -> dict[str, Array]:
-    """Find the `wanted` fields in a dataset, and give each in the grid's shape.
+@dataclass(frozen=True)
+class Request:
+    """What is to be taken from some data."""
 
-    `fields` lists all the scheme's fields. `source` names the data in warnings.
-    """
+    wanted: Sequence[str]
+    grid: Grid
+    known: Sequence[str] = ()  # all the scheme's names of this kind, so that none is taken for another
+    complex_fields: Sequence[str] = ()
+
+    @property
+    def in_parts(self) -> list[str]:
+        """The wanted names, with the two parts of each complex field in its place."""
+        return [part for name in self.wanted for part in (parts_of(name) if name in self.complex_fields else [name])]
+
+
+def on_grid(dataset: Dataset, request: Request, source: str) -> dict[str, NDArray[Any]]:
+    """Find the wanted arrays in a dataset, and give each in the grid's shape. `source` names the data in warnings."""
 
     def tell(message: str) -> None:
         warn(f"{source}: {message}")
 
+    wanted, grid, fields = request.wanted, request.grid, request.known or request.wanted
     names, taken = list(dataset), [*grid.axes, *fields]
-    found = {name: own for name in wanted if (own := _named(name, names, taken))}
+    found = {name: own for name in wanted if (own := _holding(name, names, taken, name in request.complex_fields))}
     is_field = {own for name in fields for k in matching(name, names, taken) for own in [names[k]]}
     if len(wanted) == 1 and not found and (lone := _lone_array(dataset, grid)):
-        found[wanted[0]] = lone
+        found[wanted[0]] = [lone]
         if lone in is_field or (len(fields) == 1 and not _NAMELESS.fullmatch(lone)):
             tell(f"it has no array {wanted[0]!r}, so its {lone!r} is taken for that. If this is meant, rename it.")
     if missing := [name for name in wanted if name not in found]:
         raise InputError(f"it has no array {missing[0]!r}, only {', '.join(names) or 'none'}.")
-    labels = {name: each for name, each in dataset.items() if name not in {*is_field, *found.values()}}
-    return {name: _Placement(name, dataset[own], labels, grid, tell).values() for name, own in found.items()}
+    labels = {name: each for name, each in dataset.items() if name not in is_field.union(*found.values())}
+    placed = {}
+    for name, own in found.items():
+        parts = [_Placement(name, dataset[each], labels, request, tell).values() for each in own]
+        for part in parts if len(parts) > 1 or name not in request.complex_fields else ():
+            require_real(part, f"its {name!r}", name if len(parts) == 1 else "each of its two parts")
+        placed[name] = parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]
+    return placed
+
+
+def _holding(field: str, names: Sequence[str], taken: Sequence[str], is_complex: bool) -> list[str]:
+    """Give the name of the array that holds a field, or of the two that hold its parts."""
+    others = [name for name in taken if name != field]
+    parts = [own for part in parts_of(field) if is_complex and (own := _named(part, names, others))]
+    if len(parts) == 1:
+        raise InputError(f"its {parts[0]!r} is one part of {field!r}. Give both, as {' and '.join(parts_of(field))}.")
+    return parts or [own for own in [_named(field, names, taken)] if own]
 
 
 def _named(name: str, names: Sequence[str], taken: Sequence[str]) -> str | None:
@@ -87,8 +114,10 @@ def _lone_array(dataset: Dataset, grid: Grid) -> str | None:
 class _Placement:
     """Works out where each value of one variable belongs."""
 
-    def __init__(self, name: str, variable: Variable, labels: Dataset, grid: Grid, tell: Callable[[str], None]) -> None:
-        self._name, self._variable, self._grid, self._tell = name, variable, grid, tell
+    def __init__(
+        self, name: str, variable: Variable, labels: Dataset, request: Request, tell: Callable[[str], None]
+    ) -> None:
+        self._name, self._variable, self._grid, self._tell = name, variable, request.grid, tell
         self._sizes = dict(zip(variable.dimensions, variable.values.shape, strict=True))
         self._labels = {
             own: each for own, each in labels.items() if each.dimensions and set(each.dimensions) <= set(self._sizes)
@@ -98,7 +127,7 @@ class _Placement:
         self._coordinates: dict[str, Variable] = {}  # by axis
         self._dimensions: dict[str, str] = {}  # by axis, for the axes that have no coordinate of their name
 
-    def values(self) -> Array:
+    def values(self) -> NDArray[Any]:
         self._match_by_name()
         self._match_the_rest()
         grid, shape = self._grid, tuple(self._sizes[d] for d in self._spanned)
@@ -111,7 +140,7 @@ class _Placement:
         indices = tuple(np.broadcast_to(self._indices(axis), shape) for axis in axes)
         values = self._read(self._variable, self._name)
         self._check_gaps(values)
-        placed = np.full(lengths, np.nan)
+        placed = np.full(lengths, np.nan, values.dtype)
         placed[indices] = values
         if np.isnan(placed).any():
             node = np.argwhere(np.isnan(placed))[0]
@@ -212,9 +241,12 @@ class _Placement:
     def _indices(self, axis: str) -> Indices:
         """Give each value's node index along an axis, in a shape that broadcasts to the shape of the values."""
         if axis in self._coordinates:
-            return _require_nodes(self._read(self._coordinates[axis], axis), axis, self._grid)
+            return _require_nodes(self._positions(axis), axis, self._grid)
         dimension = self._dimensions[axis]
         return self._order_along(axis, dimension).reshape([-1 if d == dimension else 1 for d in self._spanned])
+
+    def _positions(self, axis: str) -> Array:
+        return real_array(self._read(self._coordinates[axis], axis), f"its {axis!r}")
 
     def _order_along(self, axis: str, dimension: str) -> Indices:
         """Give the node index of each entry of a dimension, when no coordinate has the axis's name."""
@@ -241,7 +273,7 @@ class _Placement:
         nodes, is_node = _nearest_nodes(coordinates, axis, self._grid)
         return nodes if is_node.all() and len(set(nodes.tolist())) == len(nodes) == self._grid.axes[axis].n else None
 
-    def _read(self, variable: Variable, name: str) -> Array:
+    def _read(self, variable: Variable, name: str) -> NDArray[Any]:
         """Read a variable, with its dimensions in the order of `_spanned`.
 
         Along any dimension that is not in `_spanned`, such as time, only the last entry is read.
@@ -251,7 +283,7 @@ class _Placement:
         if np.ma.is_masked(values):
             raise _gaps(name, np.ma.getmaskarray(values))
         own = [d for d in variable.dimensions if d in self._spanned]
-        ordered = real_array(values, f"its {name!r}").transpose([own.index(d) for d in self._spanned if d in own])
+        ordered = number_array(values, f"its {name!r}").transpose([own.index(d) for d in self._spanned if d in own])
         return ordered.reshape([self._sizes[d] if d in own else 1 for d in self._spanned])
 
     def _check_gaps(self, values: Array) -> None:

@@ -6,6 +6,23 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+_PART_WORDS = {"Re": ("re", "real"), "Im": ("im", "imag", "imaginary")}
+
+
+def parts_of(field: str) -> list[str]:
+    """The names under which to look for the real and the imaginary part of a complex field."""
+    return [f"{part} {field}" for part in _PART_WORDS]
+
+
+def _is_part(name: str, wanted: str) -> bool:
+    """Whether `wanted` is a part such as "Re psi", and `name` another spelling of it, as Re(psi) and psi_real are."""
+    part, _, field = wanted.partition(" ")
+    if part not in _PART_WORDS or not field:
+        return False
+    word, own = "|".join(_PART_WORDS[part]), re.escape(field)
+    pattern = rf"(({word})[\W_]*{own}|{own}[\W_]*({word}))[)\]]?(\s*[(\[].*[)\]])?"
+    return bool(re.fullmatch(pattern, name.strip(), re.IGNORECASE))
+
 
 def matching(wanted: str, names: Sequence[str], others: Sequence[str] = ()) -> list[int]:
     """Find the positions in `names` that could mean `wanted`.
@@ -28,7 +45,7 @@ def matching(wanted: str, names: Sequence[str], others: Sequence[str] = ()) -> l
             if same(name) and (name == wanted or plain(name) not in set(others) - {wanted})
         ]:
             return places
-    return []
+    return [k for k, name in enumerate(names) if name not in others and _is_part(name, wanted)]
 
 
 def unique(names: list[str]) -> list[str]:

@@ -7,11 +7,11 @@ import csv
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from conslaw.runtime.core.arrays import Array
 from conslaw.runtime.core.errors import InputError
 from conslaw.storage.names import matching
 
@@ -24,7 +24,10 @@ _MARKS = {
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _LINES_BEFORE_DATA = 200
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_NUMBER_LIKE = re.compile(r"[+-]?([\d.,' ]*\d[\d.,]*([eEdD][+-]?\d+)?|nan|inf|infinity)", re.ASCII | re.IGNORECASE)
+_COMPLEX = re.compile(rf"\(?({_PLAIN.pattern} ?(?=[+-]))?([+-] ?)?{_PLAIN.pattern}[ij]\)?", re.ASCII)  # (1+2j), 1 - 2i
+_NUMBER_LIKE = re.compile(
+    rf"[+-]?([\d.,' ]*\d[\d.,]*([eEdD][+-]?\d+)?|nan|inf|infinity)|{_COMPLEX.pattern}", re.ASCII | re.IGNORECASE
+)
 _SPELLINGS = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\N{NARROW NO-BREAK SPACE}": " ", "\ufeff": None, "\x1a": None}
 )
@@ -36,19 +39,26 @@ Line = tuple[int, str]  # numbered from 1
 Row = tuple[int, list[str]]
 
 
+class Header(NamedTuple):
+    required: Sequence[str]
+    optional: Sequence[str]
+
+
 class Table(NamedTuple):
     names: list[str] | None  # of the columns, if the file has a header
-    values: Array  # [column, row]
+    values: NDArray[Any]  # [column, row]; all are complex if one is
 
 
-def read(raw: bytes, required: Sequence[str], optional: Sequence[str]) -> Table:
-    """Read the `required` and `optional` columns of a table, or every column if it has no header.
+def read(raw: bytes, headers: Sequence[Header], usual: Header) -> Table:
+    """Read the columns of the first of these headers that the table has, or every column if it has no header.
 
     If an optional column is missing, all the other numeric columns are returned too. One of them may be the missing
-    column under another name.
+    column under another name. Errors ask for the `usual` header.
     """
     lines = _lines(_decoded(raw).translate(_SPELLINGS))
-    if found := _header(lines[:_LINES_BEFORE_DATA], required, optional):
+    for required, optional in headers:
+        if not (found := _header(lines[:_LINES_BEFORE_DATA], required, optional)):
+            continue
         start, delimiter, header = found
         columns = _columns(header, required, optional, lines[start][0])
         rows = _rows(lines[start + 1 :], delimiter, len(header))
@@ -61,6 +71,7 @@ def read(raw: bytes, required: Sequence[str], optional: Sequence[str]) -> Table:
                 with suppress(InputError):
                     others[name] = _numbers(rows, [place], delimiter)[0]
         return Table([*others, *values], np.array([*others.values(), *values.values()]))
+    required, optional = usual
     data = [line for line in lines if not _is_comment(line[1]) and not line[1].lower().startswith("sep=")]
     delimiter = _delimiter_without_header(data, required)
     rows = _rows(data, delimiter, width := len(_cells(data[0][1], delimiter)))
@@ -201,20 +212,29 @@ def _rows(lines: Sequence[Line], delimiter: str, width: int) -> list[Row]:
     return rows
 
 
-def _numbers(rows: Sequence[Row], columns: Sequence[int], delimiter: str) -> Array:
+def _numbers(rows: Sequence[Row], columns: Sequence[int], delimiter: str) -> NDArray[Any]:
     cells = [(k, row[column] if column < len(row) else "") for column in columns for k, row in rows]
     mark = _decimal_mark(cells, delimiter)
     group = re.escape("." if mark == "," else ",")
     grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group}' ]\d{{3}})+({re.escape(mark)}\d*)?", re.ASCII)
-    values = np.empty(len(cells))
+    values = np.empty(len(cells), complex)
     for place, (line, cell) in enumerate(cells):
         text = re.sub(rf"[{group}' ]", "", cell) if grouped.fullmatch(cell) else cell
         text = text.replace(mark, ".").replace("D", "e").replace("d", "e")
-        if not _PLAIN.fullmatch(text) or not np.isfinite(number := float(text)):
+        number: complex = float(text) if _PLAIN.fullmatch(text) else _complex(text)
+        if not np.isfinite(number):
             problem = f"has {cell[:40]!r} where a finite number should be" if cell else "has an empty cell"
             raise InputError(f"line {line} {problem}. Fill it in, or remove the line.")
         values[place] = number
-    return values.reshape(len(columns), -1)
+    return (values if values.imag.any() else values.real).reshape(len(columns), -1)
+
+
+def _complex(text: str) -> complex:
+    """Read a complex number as NumPy, pandas or MATLAB write it. Anything else gives NaN."""
+    with suppress(ValueError):
+        if _COMPLEX.fullmatch(text):
+            return complex(text.replace(" ", "").replace("+-", "-").replace("i", "j"))
+    return np.nan
 
 
 def _decimal_mark(cells: Sequence[Line], delimiter: str) -> str:

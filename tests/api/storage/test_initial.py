@@ -10,7 +10,8 @@ import xarray
 
 import conslaw
 from conslaw import ConslawWarning, Dirichlet, Grid, InputError, Periodic
-from conslaw.storage.initial import read
+
+from support.readers import read
 
 GRID = Grid(x=Periodic(-1, 1.5, 5))
 X, U, V = GRID.coords["x"], [0.25, -1234.5, 3e-7, 4, 0], [1, 2.125, -0.5, 1e10, 6]
