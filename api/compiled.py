@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import cache
 from os import PathLike
 from typing import Any
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from conslaw import inputs, resources
 from conslaw.boundary import boundary_condition, checks, conservation_monitor
+from conslaw.coefficients import coefficient_values
 from conslaw.diagnostics.runs import before_run
 from conslaw.observers import Observer, Observers, Progress, progress_bar
 from conslaw.run import Run
@@ -90,7 +92,7 @@ class CompiledScheme:
     @property
     def params(self) -> dict[str, float | None]:
         """Each parameter's default, or None for a coefficient of the PDE, which must be given."""
-        return dict(self._manifest.parameters)
+        return dict(self._manifest.parameters) | dict.fromkeys(inputs.coefficient_functions(self._manifest))
 
     def solve(
         self,
@@ -100,7 +102,7 @@ class CompiledScheme:
         dt: float,
         *,
         method: str | None = None,
-        params: Mapping[str, float] | None = None,
+        params: Mapping[str, Any] | None = None,
         t_eval: ArrayLike | None = None,
         boundary: FieldData | None = None,
         threads: int | None = None,
@@ -128,8 +130,10 @@ class CompiledScheme:
             The longest step. It is shortened if it does not divide the span.
         method : str, optional
             The time integrator. The default is `method`.
-        params : dict of str to float, optional
-            The PDE's coefficients and the scheme's parameters.
+        params : dict, optional
+            The PDE's coefficients and the scheme's parameters. A coefficient function is given as a field's initial
+            data are, but is interpolated if its coordinates are not the nodes. One that depends on time is a number,
+            or a function of its coordinates and t.
         t_eval : array_like, optional
             The times at which to store the state. The default is the first and the last.
         boundary : dict, optional
@@ -174,7 +178,7 @@ class CompiledScheme:
         ((2, 201), True)
         """
         manifest, began, check_local = self._manifest, time.perf_counter(), bool(check_local)
-        inputs.check_axis_order(manifest, grid, initial, second_level)
+        inputs.check_axis_order(manifest, grid, initial, second_level, params)
         grid = inputs.checked_grid(manifest, grid)
         steps = schedule(t_span, dt, t_eval)
         values = inputs.parameter_values(manifest, params)
@@ -186,6 +190,8 @@ class CompiledScheme:
         span, cores = (min(steps.start, steps.end), max(steps.start, steps.end)), inputs.thread_count(threads)
         discretization = Discretization(manifest, self._kernels, grid, values, chosen, steps.dt, condition, cores, span)
         resources.require_room(discretization, len(steps.times), output)
+        if manifest.coefficients:
+            discretization = replace(discretization, coefficients=coefficient_values(manifest, grid, params))
         levels = inputs.starting_levels(manifest, grid, initial, second_level)
         warn(*before_run(discretization, levels, steps.start, float(dt)))
         with ExitStack() as context:

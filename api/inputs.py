@@ -16,7 +16,7 @@ from conslaw.runtime.core import limits, machine
 from conslaw.runtime.core.arrays import Array, check_constant, glimpse
 from conslaw.runtime.core.errors import InputError, unknown_name, warn
 from conslaw.runtime.core.grid import Grid, real_number, whole_number
-from conslaw.runtime.core.manifest import Manifest
+from conslaw.runtime.core.manifest import Coefficient, Manifest
 from conslaw.runtime.methods.avf4 import AVF4
 from conslaw.runtime.methods.method import Method
 from conslaw.runtime.methods.registry import METHODS
@@ -184,10 +184,10 @@ def starting_levels(manifest: Manifest, grid: Grid, initial: Any, second_level: 
     return np.array(levels) if later else levels[0][None]
 
 
-def check_function_of_time(manifest: Manifest, given: Any, label: str) -> None:
-    names = [*manifest.space, "t" if "t" not in manifest.space else manifest.time]
+def check_function_of_time(manifest: Manifest, given: Any, label: str, space: Sequence[str] | None = None) -> None:
+    names = [*(manifest.space if space is None else space), "t" if "t" not in manifest.space else manifest.time]
     is_sure = check_arguments(given, names, label, {manifest.time: names[-1], "time": names[-1]})
-    if callable(given) and not (is_sure or manifest.is_time_last):
+    if callable(given) and not (is_sure or manifest.is_time_last or len(names) == 1):
         warn(
             f"{label} is given ({', '.join(names)}), with time last, although the PDE's fields have it elsewhere. "
             "Give its arguments those names to confirm that order."
@@ -218,19 +218,31 @@ def check_arguments(given: Any, names: Sequence[str], label: str, synonyms: Mapp
 
 def named_parameters(params: Any) -> dict[str, Any]:
     if not isinstance(params, Mapping | None):
-        raise InputError(f"`params` must be a dict from names to numbers, not {glimpse(params)}.")
+        raise InputError(f"`params` must be a dict from names to values, not {glimpse(params)}.")
     return {str(getattr(key, "name", key)): value for key, value in (params or {}).items()}
 
 
+def coefficient_functions(manifest: Manifest) -> dict[str, Coefficient]:
+    return {coefficient.name: coefficient for coefficient in manifest.coefficients}
+
+
 def parameter_values(manifest: Manifest, params: Any) -> dict[str, float]:
-    values = dict(manifest.parameters)
+    """The parameters that are numbers. The coefficient functions are only checked to be there."""
+    values, functions = dict(manifest.parameters), coefficient_functions(manifest)
     for name, value in named_parameters(params).items():
+        if functions.pop(name, None):
+            continue
         if name not in values:
-            raise unknown_name("parameter", name, values)
+            raise unknown_name("parameter", name, [*values, *coefficient_functions(manifest)])
+        if inspect.isroutine(value) or isinstance(value, list | tuple) or getattr(value, "size", 1) != 1:
+            raise InputError(
+                f"The parameter {name!r} must be a finite real number, not {glimpse(value)}. To let it vary, make it "
+                f"a function in the PDE: sympy.Function({name!r})({', '.join(manifest.space)})."
+            )
         number = values[name] = real_number(value, f"The parameter {name!r}")
         if number != dict(manifest.parameters)[name]:
             assumptions.check_value(name, dict(manifest.assumptions).get(name, ()), number)
-    if missing := [name for name, value in values.items() if value is None]:
+    if missing := [name for name, value in values.items() if value is None] + list(functions):
         example = ", ".join(f"{name!r}: ..." for name in missing)
         raise InputError(
             f"The PDE's coefficients have no defaults. Give params={{{example}}}, or --params {missing[0]}=VALUE."
@@ -256,6 +268,10 @@ def chosen_method(manifest: Manifest, method: Any, checks_locally: bool) -> Meth
     if isinstance(METHODS[name], AVF4) and not manifest.constant_mass:
         raise InputError(
             "avf4 needs time derivatives whose coefficients are free of the fields and of time. Use hbvm4."
+        )
+    if isinstance(METHODS[name], AVF4) and (moving := [c.name for c in manifest.coefficients if c.level is not None]):
+        raise InputError(
+            f"avf4 cannot be used with a coefficient that depends on time, as {moving[0]} does. Use hbvm4."
         )
     for law in manifest.invariants:
         if law.preserved and name not in manifest.methods:

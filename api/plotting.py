@@ -31,9 +31,14 @@ def caption(solution: Solution) -> str:
 
     A discovered family has many parameters, most of them zero. In that case the zeros are counted instead of listed.
     """
-    shown = {name: value for name, value in solution.params.items() if value or len(solution.params) <= _FEW_PARAMETERS}
+    numbers = solution._numbers
+    shown = {name: value for name, value in numbers.items() if value or len(numbers) <= _FEW_PARAMETERS}
     parts = [solution.scheme, solution.method, *(f"{name} = {value:g}" for name, value in shown.items())]
-    zeros = len(solution.params) - len(shown)
+    for name, values in solution.params.items():
+        if name not in numbers and values.size:
+            low, high = values.min(), values.max()
+            parts.append(f"{name} = {low:g}" if low == high else f"{name} from {low:.3g} to {high:.3g}")
+    zeros = len(numbers) - len(shown)
     return ", ".join(filter(None, [*parts, f"{zeros} parameter(s) at 0" if zeros else ""]))
 
 

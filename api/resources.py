@@ -44,7 +44,8 @@ def require_room(discretization: Discretization, stored: int, output: Any) -> No
         require_few_entries(shape, len(discretization.manifest.entries))
         reach = [(greatest - least + 1) // 2 for least, greatest in discretization.manifest.stencil]
         require_room_for_factors(shape, reach, len(discretization.manifest.fields))
-    values += math.prod(shape) * sum(map(callable, discretization.coefficients.values()))  # these are stored too
+    moving = {each.name for each in discretization.manifest.coefficients if each.level is not None}
+    values += math.prod(shape) * len(moving)  # these are stored too
     if output is None:
         remedy = "Ask for fewer in `t_eval`, or stream them to a file with `output`."
         return limits.require_memory(working + 8 * values * stored, f"Keeping {stored} states", remedy)

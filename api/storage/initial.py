@@ -1,4 +1,4 @@
-"""Read initial data from files, and from xarray and pandas objects.
+"""Read initial data and coefficients from files, and from xarray and pandas objects.
 
 A file's format is recognised by its first bytes. Each reader here only describes the arrays that it finds.
 `labelled.py` then places them on the grid.
@@ -23,6 +23,7 @@ from conslaw.storage.labelled import Dataset, Request, Variable, nameless, on_gr
 from conslaw.storage.names import matching
 
 _BYTES_PER_VALUE = 64  # an array with more bytes than this for each node cannot be meant for the grid
+_LARGEST_SURVEY = 2**28  # bytes more, for an array that is to be interpolated
 
 
 def placed(given: Any, request: Request, label: str) -> dict[str, NDArray[Any]]:
@@ -33,7 +34,7 @@ def placed(given: Any, request: Request, label: str) -> dict[str, NDArray[Any]]:
     if isinstance(given, str | os.PathLike):
         return _from_file(files.as_path(given, label), request)
     wanted = request.wanted
-    with _naming(label):
+    with _naming(label, request):
         is_table = any(hasattr(type(given), name) for name in ("data_vars", "columns", "variables"))
         if not is_table and len(wanted) > 1:
             raise InputError(f"it is one array, and {', '.join(wanted)} are needed. Give a dict of them.")
@@ -45,7 +46,7 @@ def placed(given: Any, request: Request, label: str) -> dict[str, NDArray[Any]]:
 
 
 def _from_file(path: Path, request: Request) -> dict[str, NDArray[Any]]:
-    with files.reading(path, "a .npy, .npz, NetCDF or CSV file"), _naming(path):
+    with files.reading(path, "a .npy, .npz, NetCDF or CSV file"), _naming(path, request):
         with path.open("rb") as file:
             start = file.read(6)
         if start.startswith((*netcdf_reader.CLASSIC, netcdf_reader.HDF5)):
@@ -56,11 +57,12 @@ def _from_file(path: Path, request: Request) -> dict[str, NDArray[Any]]:
 
 
 @contextmanager
-def _naming(source: object) -> Iterator[None]:
+def _naming(source: object, request: Request) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{source} cannot be used as initial data: {error}") from None
+        purpose = f"the coefficient {request.wanted[0]}" if request.whole else "initial data"
+        raise InputError(f"{source} cannot be used as {purpose}: {error}") from None
 
 
 def _xarray(given: Any, field: str) -> Dataset:
@@ -171,15 +173,19 @@ def _npz(path: Path, request: Request) -> Dataset:
         needed = {names[k] for name in (*axes, *fields) for k in matching(name, names, [*axes, *fields])}
         for name in names:
             try:
-                if sizes[name] > 2**20 + _BYTES_PER_VALUE * math.prod(grid.shape):
+                if sizes[name] > (_LARGEST_SURVEY if request.interpolates else 2**20) + _BYTES_PER_VALUE * math.prod(
+                    grid.shape
+                ):
                     raise InputError(f"its array {name!r} is far larger than the grid, which has {grid.shape} nodes.")
                 dataset[name] = nameless(arrays[name])
             except Exception:
                 if name in needed or len(names) == 1:
                     raise
+    is_table = request.interpolates and any(len(each.dimensions) > 1 for each in dataset.values())
     for place, axis in enumerate(axes):  # arrays have no named dimensions, so they must be in the grid's order
         for name in (names[k] for k in matching(axis, names, axes)):
-            if dataset[name].values.shape == grid.shape[place : place + 1] != (math.prod(grid.shape),):
+            shape = dataset[name].values.shape
+            if shape == grid.shape[place : place + 1] != (math.prod(grid.shape),) or (is_table and len(shape) == 1):
                 dataset[name] = Variable((f"dim_{place}",), dataset[name].values)
     return dataset
 
@@ -189,6 +195,8 @@ def _text(path: Path, request: Request) -> Dataset:
     headers = [tables.Header(fields, [*axes, *(part for part in parts if part not in fields)])]
     if parts != fields:
         headers.insert(0, tables.Header(parts, axes))
+    if request.whole:  # a survey seldom calls its column what the PDE does
+        headers.append(tables.Header(axes, fields))
     names, values = tables.read(path.read_bytes(), headers, tables.Header(fields, axes))
     if names is None:
         if len(fields) == 1 and values.T.shape in (grid.shape, (1, *grid.shape)):

@@ -2,7 +2,7 @@
 
 Each axis of the grid is matched to a dimension of the array by name. If that fails, the match is by the values of a
 coordinate, and then by length. Each value then goes to the node that its coordinates name. Every guess gives a
-warning, and nothing is interpolated.
+warning. Only a coefficient is interpolated, if its coordinates are not the nodes.
 """
 
 from __future__ import annotations
@@ -19,10 +19,10 @@ from numpy.typing import NDArray
 from conslaw.runtime.core.arrays import Array, Indices, real_array
 from conslaw.runtime.core.errors import InputError, warn
 from conslaw.runtime.core.grid import Grid
+from conslaw.storage.interpolation import NEAR_ENOUGH, covers, in_steps, interpolated, node_at
 from conslaw.storage.names import matching, parts_of
 from conslaw.user_data import number_array, require_real, shape_hint
 
-_NEAR_ENOUGH = 0.05  # a fraction of a step; it is generous because coordinates are often written with few digits
 _DEFAULT_FILL = 9.969209968386869e36  # what NetCDF holds where nothing was written; xarray leaves it as data
 _TIME = re.compile(r"(n_?)?(t_*|.*time.*|steps?|records?|frames?|snapshots?)", re.IGNORECASE)
 _NAMELESS = re.compile(r"(phony_)?dim_\d+|arr_\d+|__xarray_dataarray_variable__")
@@ -52,6 +52,9 @@ class Request:
     grid: Grid
     known: Sequence[str] = ()  # all the scheme's names of this kind, so that none is taken for another
     complex_fields: Sequence[str] = ()
+    # Only a coefficient has this: the run's grid, of which `grid` has the axes that the coefficient depends on.
+    whole: Grid | None = None
+    interpolates: bool = False
 
     @property
     def in_parts(self) -> list[str]:
@@ -71,7 +74,7 @@ def on_grid(dataset: Dataset, request: Request, source: str) -> dict[str, NDArra
     is_field = {own for name in fields for k in matching(name, names, taken) for own in [names[k]]}
     if len(wanted) == 1 and not found and (lone := _lone_array(dataset, grid)):
         found[wanted[0]] = [lone]
-        if lone in is_field or (len(fields) == 1 and not _NAMELESS.fullmatch(lone)):
+        if lone in is_field or ((len(fields) == 1 or request.whole) and not _NAMELESS.fullmatch(lone)):
             tell(f"it has no array {wanted[0]!r}, so its {lone!r} is taken for that. If this is meant, rename it.")
     if missing := [name for name in wanted if name not in found]:
         raise InputError(f"it has no array {missing[0]!r}, only {', '.join(names) or 'none'}.")
@@ -118,6 +121,9 @@ class _Placement:
         self, name: str, variable: Variable, labels: Dataset, request: Request, tell: Callable[[str], None]
     ) -> None:
         self._name, self._variable, self._grid, self._tell = name, variable, request.grid, tell
+        self._interpolates, others = request.interpolates, set((request.whole or self._grid).axes) - {*self._grid.axes}
+        if request.whole and any(matching(axis, variable.dimensions) for axis in others):
+            self._grid = request.whole
         self._sizes = dict(zip(variable.dimensions, variable.values.shape, strict=True))
         self._labels = {
             own: each for own, each in labels.items() if each.dimensions and set(each.dimensions) <= set(self._sizes)
@@ -130,23 +136,50 @@ class _Placement:
     def values(self) -> NDArray[Any]:
         self._match_by_name()
         self._match_the_rest()
+        if self._interpolates:
+            self._find_other_coordinates()
         grid, shape = self._grid, tuple(self._sizes[d] for d in self._spanned)
         axes = [axis for axis in grid.axes if axis in self._coordinates or axis in self._dimensions]
         lengths = [grid.axes[axis].n for axis in axes]
-        if math.prod(shape) != math.prod(lengths) or any(
-            self._sizes[d] != grid.axes[axis].n for axis, d in self._dimensions.items()
-        ):
+        if any(self._sizes[d] != grid.axes[axis].n for axis, d in self._dimensions.items()):
             raise self._wrong_shape()
-        indices = tuple(np.broadcast_to(self._indices(axis), shape) for axis in axes)
-        values = self._read(self._variable, self._name)
-        self._check_gaps(values)
-        placed = np.full(lengths, np.nan, values.dtype)
-        placed[indices] = values
+        if self._interpolates and self._coordinates:
+            placed = self._interpolated(Grid(**{axis: grid.axes[axis] for axis in axes}))
+        elif math.prod(shape) != math.prod(lengths):
+            raise self._wrong_shape()
+        else:
+            indices = tuple(np.broadcast_to(self._indices(axis), shape) for axis in axes)
+            placed = np.full(lengths, np.nan, (values := self._without_gaps()).dtype)
+            placed[indices] = values
         if np.isnan(placed).any():
-            node = np.argwhere(np.isnan(placed))[0]
-            where = ", ".join(f"{axis} = {grid.coords[axis][k]:g}" for axis, k in zip(axes, node, strict=True))
+            where = node_at(np.isnan(placed), Grid(**{axis: grid.axes[axis] for axis in axes}))
             raise InputError(f"it gives some node twice, and none at {where}.")
         return np.broadcast_to(placed.reshape([n.n if a in axes else 1 for a, n in grid.axes.items()]), grid.shape)
+
+    def _find_other_coordinates(self) -> None:
+        """Where an axis has no coordinate of its name, take the only ordered variable that spans it for that."""
+        for axis, dimension in list(self._dimensions.items()):
+            if any(self._nodes(axis, each) is not None for each in self._rulers(dimension).values()):
+                continue
+            found = [
+                own
+                for own, values in self._along(dimension).items()
+                if covers(values, self._grid.axes[axis])
+                and abs(np.sign(np.diff(values)).sum()) == len(values) - 1
+                and (own == dimension or not np.array_equal(values - values[0], np.arange(len(values))))  # row numbers
+            ]
+            if len(found) == 1:
+                self._tell(f"it has no coordinate {axis!r}, so its {found[0]!r} is taken for that. Rename it if so.")
+                self._coordinates[axis] = self._labels[found[0]]
+                del self._dimensions[axis]
+
+    def _interpolated(self, grid: Grid) -> Array:
+        points = {
+            axis: self._positions(axis) if axis in self._coordinates else grid.coords[axis][self._indices(axis)]
+            for axis in grid.axes
+        }
+        require_real(values := self._without_gaps(), f"its {self._name!r}", self._name)
+        return interpolated(points, values, grid)
 
     def _wrong_shape(self) -> InputError:
         shape, grid = tuple(self._sizes.values()), self._grid
@@ -154,6 +187,8 @@ class _Placement:
         along = {axis: each.dimensions[-1] for axis, each in self._coordinates.items()} | self._dimensions
         ordered = tuple(self._sizes[along[axis]] for axis in grid.axes if axis in along)
         hint = shape_hint(shape, grid) if is_nameless else shape_hint(ordered, grid) * (ordered[::-1] != grid.shape)
+        if self._interpolates and not hint:
+            hint = f" To have it interpolated, give its coordinates under the name(s) {', '.join(grid.axes)}."
         over = "" if is_nameless or len(shape) == 1 else f" over {', '.join(self._sizes)}"
         return InputError(f"its {self._name!r} has shape {shape}{over}, but the grid has {grid.shape}.{hint}")
 
@@ -226,17 +261,24 @@ class _Placement:
         A variable with the dimension's name is the only candidate. If there is none, every evenly spaced variable is.
         """
         found = {}
-        for own, each in self._labels.items():
-            is_small = each.values.shape[0] <= 2 * math.prod(self._grid.shape)
-            if each.dimensions == (dimension,) and is_small and getattr(each.values.dtype, "kind", "O") in "iuf":
-                values: Array = np.ma.filled(np.ma.asarray(each.values[:], float), np.nan)
-                if own == dimension:
-                    return {own: values}
-                with np.errstate(all="ignore"):
-                    steps = np.diff(np.sort(values))
-                    if len(steps) > 1 and np.ptp(steps) < 2 * _NEAR_ENOUGH * steps.mean():
-                        found[own] = values
+        for own, values in self._along(dimension).items():
+            if own == dimension:
+                return {own: values}
+            with np.errstate(all="ignore"):
+                steps = np.diff(np.sort(values))
+                if len(steps) > 1 and np.ptp(steps) < 2 * NEAR_ENOUGH * steps.mean():
+                    found[own] = values
         return found
+
+    def _along(self, dimension: str) -> dict[str, Array]:
+        """Read the numeric variables that have just this dimension, unless they are too long to be of use."""
+        return {
+            own: np.ma.filled(np.ma.asarray(each.values[:], float), np.nan)
+            for own, each in self._labels.items()
+            if each.dimensions == (dimension,)
+            and (self._interpolates or each.values.shape[0] <= 2 * math.prod(self._grid.shape))
+            and getattr(each.values.dtype, "kind", "O") in "iuf"
+        }
 
     def _indices(self, axis: str) -> Indices:
         """Give each value's node index along an axis, in a shape that broadcasts to the shape of the values."""
@@ -286,9 +328,11 @@ class _Placement:
         ordered = number_array(values, f"its {name!r}").transpose([own.index(d) for d in self._spanned if d in own])
         return ordered.reshape([self._sizes[d] if d in own else 1 for d in self._spanned])
 
-    def _check_gaps(self, values: Array) -> None:
+    def _without_gaps(self) -> NDArray[Any]:
+        values = self._read(self._variable, self._name)
         if (is_fill := values == _DEFAULT_FILL).any():
             raise _gaps(self._name, is_fill)
+        return values
 
 
 def _gaps(name: str, is_missing: Any) -> InputError:
@@ -301,8 +345,8 @@ def _gaps(name: str, is_missing: Any) -> InputError:
 def _nearest_nodes(coordinates: Array, name: str, grid: Grid) -> tuple[Indices, Any]:
     axis = grid.axes[name]
     with np.errstate(all="ignore"):
-        places = (coordinates - axis._at(np.arange(1))[0]) / axis.step
-        is_node = (abs(places - places.round()) <= _NEAR_ENOUGH) & (places > -1 / 2) & (places < axis.n - 1 / 2)
+        places = in_steps(coordinates, axis)
+        is_node = (abs(places - places.round()) <= NEAR_ENOUGH) & (places > -1 / 2) & (places < axis.n - 1 / 2)
         return places.round().astype(np.intp), is_node
 
 
