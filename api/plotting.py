@@ -26,6 +26,16 @@ def _label(name: str) -> str:
     return name.replace("$", r"\$")
 
 
+def _quantity(solution: Solution, field: str) -> str:
+    """Name what `_drawn` gives."""
+    return f"|{_label(field)}|" if np.iscomplexobj(solution[field]) else _label(field)
+
+
+def _drawn(values: Any) -> Array:
+    """Of a complex field, the modulus is drawn."""
+    return np.asarray(abs(values) if np.iscomplexobj(values) else values, float)
+
+
 def caption(solution: Solution) -> str:
     """Name the scheme, the method and the parameters of a run.
 
@@ -56,12 +66,12 @@ def _colours(values: Array) -> dict[str, Any]:
     return {"cmap": "viridis", "vmin": low, "vmax": high}
 
 
-def _image(ax: Any, across: tuple[str, Array], up: tuple[str, Array], values: Array, field: str, **colours: Any) -> Any:
+def _image(ax: Any, across: tuple[str, Array], up: tuple[str, Array], values: Array, label: str, **colours: Any) -> Any:
     """Draw a colour map of `values`, whose first index runs across the picture and whose second runs up it."""
     mesh = ax.pcolormesh(
         across[1], up[1], values.T, shading="nearest", rasterized=True, **(colours or _colours(values))
     )
-    ax.figure.colorbar(mesh, ax=ax, label=_label(field))
+    ax.figure.colorbar(mesh, ax=ax, label=label)
     ax.set(xlabel=_label(across[0]), ylabel=_label(up[0]))
     return mesh
 
@@ -82,9 +92,12 @@ def _section(solution: Solution, field: str, dimensions: int) -> tuple[list[tupl
 def _profile(ax: Any, solution: Solution, field: str) -> None:
     ((name, x),), values, where = _section(solution, field, 1)
     if len(solution.t) > 1:
-        ax.plot(x, values[0], "--", color="gray", label=f"t = {solution.t[0]:g}")
-    ax.plot(x, values[-1], label=f"t = {solution.t[-1]:g}")
-    ax.set(xlabel=_label(name), ylabel=_label(field), title=_label(field) + where)
+        ax.plot(x, _drawn(values[0]), "--", color="gray", label=f"t = {solution.t[0]:g}")
+    ax.plot(x, _drawn(values[-1]), label=f"t = {solution.t[-1]:g}")
+    if np.iscomplexobj(values):
+        for name_of_part, part in (("Re", values[-1].real), ("Im", values[-1].imag)):
+            ax.plot(x, part, linewidth=0.7, label=f"{name_of_part} {_label(field)}")
+    ax.set(xlabel=_label(name), ylabel=_label(field), title=_quantity(solution, field) + where)
     ax.legend()
 
 
@@ -93,16 +106,16 @@ def _spacetime(ax: Any, solution: Solution, field: str) -> None:
         raise InputError("A space-time map needs more kept times. Solve with `t_eval`.")
     ((name, x),), values, where = _section(solution, field, 1)
     times, nodes = (_thinned(count, _MOST_PIXELS) for count in values.shape)
-    _image(ax, (name, x[nodes]), ("t", solution.t[times]), np.asarray(values[times, nodes], float).T, field)
-    ax.set_title(f"{_label(field)} in space and time{where}")
+    _image(ax, (name, x[nodes]), ("t", solution.t[times]), _drawn(values[times, nodes]).T, _quantity(solution, field))
+    ax.set_title(f"{_quantity(solution, field)} in space and time{where}")
 
 
 def _field(ax: Any, solution: Solution, field: str, index: int = -1, **colours: Any) -> Any:
     if len(solution.grid.shape) < 2:
         raise InputError('A picture of kind "field" needs two space variables. Use "profile" or "spacetime".')
     (across, up), values, where = _section(solution, field, 2)
-    ax.set_title(f"{_label(field)} at t = {solution.t[index]:g}{where}")
-    return _image(ax, across, up, np.asarray(values[index], float), field, **colours)
+    ax.set_title(f"{_quantity(solution, field)} at t = {solution.t[index]:g}{where}")
+    return _image(ax, across, up, _drawn(values[index]), _quantity(solution, field), **colours)
 
 
 def _drift(ax: Any, solution: Solution, _: str = "") -> None:
@@ -198,20 +211,20 @@ def animate(solution: Solution, path: Any, field: str | None) -> Any:
     field, dimensions = field or solution.fields[0], min(len(solution.grid.shape), 2)
     axes, values, where = _section(solution, field, dimensions)
     frames = np.unique(np.linspace(0, len(values) - 1, _MOST_FRAMES).round().astype(int))
-    extremes = np.array([(values[k].min(), values[k].max()) for k in frames])
+    extremes = np.array([(frame.min(), frame.max()) for frame in (_drawn(values[k]) for k in frames)])
     ax = _figure(False, (7, 4)).subplots()
     from matplotlib import animation
 
     if dimensions == 1:
-        (artist,) = ax.plot(axes[0][1], values[0])
+        (artist,) = ax.plot(axes[0][1], _drawn(values[0]))
         ax.update_datalim([(axes[0][1][0], value) for value in (extremes.min(), extremes.max())])
-        ax.set(xlabel=_label(axes[0][0]), ylabel=_label(field))
+        ax.set(xlabel=_label(axes[0][0]), ylabel=_quantity(solution, field))
     else:
         artist = _field(ax, solution, field, 0, **_colours(extremes))
 
     def show(index: int) -> list[Any]:
-        (artist.set_ydata if dimensions == 1 else artist.set_array)(np.asarray(values[index], float).T)
-        ax.set_title(f"{_label(field)} at t = {solution.t[index]:.4g}{where}")
+        (artist.set_ydata if dimensions == 1 else artist.set_array)(_drawn(values[index]).T)
+        ax.set_title(f"{_quantity(solution, field)} at t = {solution.t[index]:.4g}{where}")
         return [artist]
 
     film: Any = animation.FuncAnimation(ax.figure, show, frames.tolist(), interval=1000 / _FRAMES_PER_SECOND)

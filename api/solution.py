@@ -231,7 +231,8 @@ class Solution:
     ) -> Any:
         """Draw the solution with matplotlib.
 
-        Axes of the grid that the picture cannot show are cut at their middle node.
+        Axes of the grid that the picture cannot show are cut at their middle node. Of a complex field, the modulus is
+        drawn, and a profile adds the last state's real and imaginary parts.
 
         Parameters
         ----------
