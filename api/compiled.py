@@ -227,11 +227,11 @@ class CompiledScheme:
         free: str | Sequence[str],
         field: str | None = None,
         method: str | None = None,
-        params: Mapping[str, float] | None = None,
+        params: Mapping[str, Any] | None = None,
         boundary: FieldData | None = None,
         threads: int | None = None,
         second_level: FieldData | Sequence[FieldData] | None = None,
-    ) -> dict[str, float]:
+    ) -> dict[str, Any]:
         """Choose the free parameters so that a run's error at its end is least.
 
         It needs no exact solution, and costs about four runs. If it finds nothing better, it warns and gives the
@@ -250,7 +250,7 @@ class CompiledScheme:
 
         Returns
         -------
-        dict of str to float
+        dict
             ``params``, with values for the free ones.
 
         Examples

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conslaw.inputs import check_function_of_time, named_parameters
+from conslaw.inputs import check_function_of_time, named_parameters, rate_fields
 from conslaw.runtime.core.arrays import formula_hint
 from conslaw.runtime.core.errors import InputError
-from conslaw.runtime.core.grid import Grid
+from conslaw.runtime.core.grid import Cells, Grid, Interval
 from conslaw.solution import Solution
+from conslaw.studies.norms import relative_error
 from conslaw.times import schedule
 from conslaw.user_data import on_nodes
 
@@ -37,12 +38,13 @@ class Problem:
     initial : Mapping, optional
         The initial data, in any form that `CompiledScheme.solve` takes.
     boundary : Mapping, optional
-        For each field, its data on Dirichlet axes: a number, or a function of the coordinates and t.
+        The conditions at walls, or the data on Dirichlet axes, as `CompiledScheme.solve` takes them.
     exact : Mapping, optional
         For each field, the exact solution as a function of the coordinates and t. It supplies the initial data,
-        the boundary data and the later starting levels of a multistep scheme, wherever those are not given.
+        the boundary data and the later starting levels of a multistep scheme, wherever those are not given. At walls
+        it supplies values only if there is no `boundary` at all.
     params : Mapping, optional
-        Values for the PDE's coefficients and the scheme's parameters, by name.
+        The PDE's coefficients and the scheme's parameters, as `CompiledScheme.solve` takes them.
 
     Raises
     ------
@@ -67,9 +69,9 @@ class Problem:
     t_span: tuple[float, float]
     dt: float
     initial: FieldData | None = None
-    boundary: FieldData | None = None
+    boundary: Mapping[str, Any] | None = None
     exact: Mapping[str, Callable[..., ArrayLike]] | None = None
-    params: Mapping[str, float] | None = None
+    params: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if self.initial is None and self.exact is None:
@@ -117,8 +119,7 @@ class Problem:
                 }
                 arguments["initial"] = {field: known[field] for field in scheme.fields if field in known}
         if not all(getattr(arguments["grid"], "_periodic", ())):
-            data = {**(self.exact or {}), **(self.boundary or {})}
-            arguments.setdefault("boundary", {field: data[field] for field in scheme.fields if field in data})
+            arguments.setdefault("boundary", self._boundary_for(scheme, arguments["grid"]))
         if scheme._manifest.levels > 1 and self.exact and "second_level" not in arguments:
             steps = schedule(arguments["t_span"], arguments["dt"], None)
             arguments["dt"] = abs(steps.dt)
@@ -126,10 +127,20 @@ class Problem:
             arguments["second_level"] = [{f: level[f] for f in scheme.fields if f in level} for level in later]
         return arguments
 
+    def _boundary_for(self, scheme: CompiledScheme, grid: Grid) -> Any:
+        # A field may need no condition at a wall, so one that is left out there is not filled in.
+        if self.boundary is not None and any(isinstance(axis, Interval | Cells) for axis in grid.axes.values()):
+            return self.boundary
+        rates = rate_fields(scheme._manifest)  # these follow the fields that they are the rates of
+        data = {field: each for field, each in (self.exact or {}).items() if field not in rates}
+        data |= self.boundary or {}
+        return {field: data[field] for field in scheme.fields if field in data}
+
     def _is_exact_for(self, scheme: CompiledScheme, options: Mapping[str, Any]) -> bool:
         """Whether `exact` is still the solution when the problem is run with these options."""
         own, given = (named_parameters(each) for each in (self.params, options.get("params")))
-        changed = [name for name in given if scheme.params.get(name, 0) is None and given[name] != own.get(name)]
+        coefficients = [name for name in given if scheme.params.get(name, 0) is None]
+        changed = [name for name in coefficients if not _is_same(given[name], own.get(name))]
         starts_elsewhere = self.initial is not None and options.get("t_span", self.t_span)[0] != self.t_span[0]
         has_other_data = any(key in options for key in ("initial", "boundary"))
         return scheme.fields[0] in (self.exact or {}) and not (changed or starts_elsewhere or has_other_data)
@@ -147,8 +158,8 @@ class Problem:
         Returns
         -------
         float
-            The relative error in the Euclidean norm. If the exact solution is zero at every node, it is the absolute
-            error.
+            The relative error in the Euclidean norm, in which a node on a wall counts half. If the exact solution is
+            zero at every node, it is the absolute error.
 
         Raises
         ------
@@ -166,7 +177,7 @@ class Problem:
         if field not in (self.exact or {}):
             raise InputError(f"The problem has no exact solution for {field!r}.")
         exact = np.broadcast_to(on_nodes(self._exact_at(solution.t[-1])[field], solution.grid), solution.grid.shape)
-        return float(np.linalg.norm(solution[field][-1] - exact) / (np.linalg.norm(exact) or 1))
+        return relative_error(solution[field][-1], exact, solution.grid)
 
     def _exact_at(self, time: float) -> dict[str, Callable[..., ArrayLike]]:
         def frozen(field: str, function: Callable[..., ArrayLike]) -> Callable[..., ArrayLike]:
@@ -179,3 +190,10 @@ class Problem:
             return at_nodes
 
         return {field: frozen(field, function) for field, function in (self.exact or {}).items()}
+
+
+def _is_same(given: Any, own: Any) -> bool:
+    """Labelled arrays are not compared, since equal values may belong to other places."""
+    return given is own or (
+        not any(hasattr(each, "dims") or hasattr(each, "iloc") for each in (given, own)) and np.array_equal(given, own)
+    )

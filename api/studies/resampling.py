@@ -6,35 +6,61 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from conslaw.runtime.core.arrays import Array, real_array
-from conslaw.runtime.core.grid import Grid, Periodic
+from conslaw import inputs
+from conslaw.coefficients import Source
+from conslaw.runtime.core.errors import warn
+from conslaw.runtime.core.grid import Axis, Cells, Dirichlet, Grid, Interval, Periodic
+from conslaw.runtime.core.manifest import Manifest
+from conslaw.user_data import number_array
+
+_OVERSHOOT = 0.05  # of a coefficient's range; at a step, interpolation overshoots by about twice as much
+
+
+def _spare_nodes(axis: Axis) -> int:
+    """How many more nodes than cells it has."""
+    return isinstance(axis, Interval | Dirichlet)
 
 
 def cells(grid: Grid) -> list[int]:
-    return [axis.n - (not wraps) for axis, wraps in zip(grid.axes.values(), grid._periodic, strict=True)]
+    return [axis.n - _spare_nodes(axis) for axis in grid.axes.values()]
 
 
 def with_cells(grid: Grid, counts: Sequence[int]) -> Grid:
-    along = zip(grid.axes.items(), counts, grid._periodic, strict=True)
-    return Grid(**{name: type(axis)(axis.a, axis.b, count + (not wraps)) for (name, axis), count, wraps in along})
+    along = zip(grid.axes.items(), counts, strict=True)
+    return Grid(**{name: type(axis)(axis.a, axis.b, count + _spare_nodes(axis)) for (name, axis), count in along})
 
 
-def resampled(values: Array, source: Grid, target: Grid) -> Array:
+def resampled(values: NDArray[Any], source: Grid, target: Grid) -> NDArray[Any]:
     """Interpolate to the target grid, by Fourier series along periodic axes and by splines along the others.
 
     The last axes of `values` are those of the source grid.
     """
+    if np.iscomplexobj(values):
+        return np.asarray(resampled(values.real, source, target) + 1j * resampled(values.imag, source, target))
+    for place, name in enumerate(source.axes, -len(source.axes)):
+        values = _along(values, place, source.axes[name], target.axes[name])
+    return values
+
+
+def _along(values: NDArray[Any], place: int, source: Axis, target: Axis) -> NDArray[Any]:
     from scipy.interpolate import make_interp_spline
     from scipy.signal import resample
 
-    for place, (name, axis) in enumerate(source.axes.items(), -len(source.axes)):
-        if isinstance(axis, Periodic):
-            values = resample(values, target.axes[name].n, axis=place)
+    if isinstance(source, Periodic):
+        return np.asarray(resample(values, target.n, axis=place))
+    old, new = (axis._at(np.arange(axis.n)) for axis in (source, target))
+    return np.asarray(make_interp_spline(old, values, min(7, source.n - 1), axis=place)(new))
+
+
+def restricted(values: NDArray[Any], fine: Grid, coarse: Grid) -> NDArray[Any]:
+    """The values at the nodes of a grid whose steps are whole multiples. Only those of `Cells` are not shared."""
+    for place, (source, target) in enumerate(zip(fine.axes.values(), coarse.axes.values(), strict=True)):
+        if isinstance(source, Cells) and source != target:
+            values = _along(values, place, source, target)
         else:
-            values = make_interp_spline(source.coords[name], values, min(7, axis.n - 1), axis=place)(
-                target.coords[name]
-            )
+            values = values.take(np.arange(target.n) * round(target.step / source.step), place)
     return values
 
 
@@ -44,6 +70,22 @@ def moved(data: Mapping[str, Any], source: Grid, target: Grid) -> dict[str, Any]
     def move(name: str, given: Any) -> Any:
         if callable(given) or not np.ndim(given) or source == target:
             return given
-        return resampled(np.broadcast_to(real_array(given, f"`initial[{name!r}]`"), source.shape), source, target)
+        return resampled(np.broadcast_to(number_array(given, f"`initial[{name!r}]`"), source.shape), source, target)
 
     return {name: move(name, given) for name, given in data.items()}
+
+
+def moved_params(manifest: Manifest, params: Mapping[str, Any], source: Grid, target: Grid) -> dict[str, Any]:
+    """Transfer the coefficients that were given at the source's nodes. A survey is read anew on each grid."""
+    found = dict(params)
+    for name in inputs.coefficient_functions(manifest) if source != target else ():
+        if (values := Source(manifest, source, name, params[name]).on_nodes()) is None:
+            continue
+        found[name] = new = resampled(values, source, target)
+        excess = max(new.max() - values.max(), values.min() - new.min())
+        if excess > _OVERSHOOT * np.ptp(values) + 1e-12 * abs(values).max():
+            warn(
+                f"The coefficient {name} is known only at the nodes, and is too rough to be interpolated well to "
+                "other grids. Give it as a function, or as a file with its own coordinates."
+            )
+    return found

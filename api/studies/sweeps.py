@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import itertools
 import math
+import os
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from conslaw import inputs
+from conslaw.coefficients import coefficient_values
 from conslaw.compiled import CompiledScheme
 from conslaw.loader import as_compiled
 from conslaw.observers import progress_bar
@@ -23,8 +25,9 @@ from conslaw.runtime.core.errors import InputError, unknown_name, warn
 from conslaw.runtime.core.grid import whole_number
 from conslaw.solution import Solution
 from conslaw.studies import workers
+from conslaw.studies.norms import relative_error
 from conslaw.studies.problem import Problem
-from conslaw.studies.resampling import cells, moved, with_cells
+from conslaw.studies.resampling import cells, moved, moved_params, restricted, with_cells
 from conslaw.studies.study import Member, Study
 from conslaw.times import schedule
 
@@ -150,8 +153,8 @@ def convergence(
     scheme : CompiledScheme, Scheme or str
         The scheme, or the name of a shipped one.
     problem : Problem
-        The problem, whose grid and time step are the coarsest level. Arrays of initial data are interpolated to the
-        finer grids.
+        The problem, whose grid and time step are the coarsest level. Arrays of initial data and of coefficients are
+        interpolated to the finer grids.
     levels : int, default 4
         The number of runs. It must be at least 2 if the exact solution is used, and at least 3 if not.
     refine : str, default "both"
@@ -181,21 +184,23 @@ def convergence(
     grid, steps = inputs.checked_grid(ready._manifest, base["grid"]), schedule(base["t_span"], base["dt"], None)
     is_exact = refine == "both" and problem._is_exact_for(ready, options)
     whole_number(levels, "`levels`", least=2 if is_exact else 3)
-    inputs.check_axis_order(ready._manifest, base["grid"], base["initial"])
+    inputs.check_axis_order(ready._manifest, base["grid"], base["initial"], base["params"])
     initial, runs = inputs.from_labelled(ready._manifest, grid, base["initial"]), []
     inputs.field_values(ready._manifest, grid, initial, "initial")
+    inputs.parameter_values(ready._manifest, base["params"])
+    coefficient_values(ready._manifest, grid, base["params"])
     for level in range(levels):
         finer = with_cells(grid, [count * in_space**level for count in cells(grid)])
-        own = {"grid": finer, "dt": abs(steps.dt) / in_time**level}
+        own: dict[str, Any] = {"grid": finer, "dt": abs(steps.dt) / in_time**level}
+        own["params"] = moved_params(ready._manifest, base["params"], grid, finer)
         if "initial" in options or problem.initial is not None:
             own["initial"] = moved(initial, grid, finer)
         runs.append((f"{'×'.join(map(str, finer.shape))} nodes, dt={own['dt']:g}", ready, _merged(ready, options, own)))
     members = _run(problem, runs, executor)
-    errors = [None if each.failure else each.error for each in members]
-    if not is_exact:
-        errors = [*(_distance(*pair, in_space) for pair in itertools.pairwise(members)), None]
-    elif "initial" in runs[0][2]:
+    if is_exact:  # a member cannot tell that its data are the problem's own, moved to its grid
         errors = [None if each.failure or not each.solution else problem.error(each.solution) for each in members]
+    else:
+        errors = [*itertools.starmap(_distance, itertools.pairwise(members)), None]
     orders = [None, *(math.log2(a / b) if a and b else None for a, b in itertools.pairwise(errors))]
     known = [(level, math.log2(error)) for level, error in enumerate(errors) if error and math.isfinite(error)]
     return Study(
@@ -204,12 +209,12 @@ def convergence(
     )
 
 
-def _distance(coarse: Member, fine: Member, stride: int) -> float | None:
+def _distance(coarse: Member, fine: Member) -> float | None:
     if coarse.failure or fine.failure or not (coarse.solution and fine.solution):
         return None
     rough, better = (each[each.fields[0]][-1] for each in (coarse.solution, fine.solution))
-    better = better[(slice(None, None, stride),) * better.ndim]
-    return float(np.linalg.norm(rough - better) / (np.linalg.norm(better) or 1))
+    grid = coarse.solution.grid
+    return relative_error(rough, restricted(better, fine.solution.grid, grid), grid)
 
 
 def _checked(problem: Any) -> Problem:
@@ -242,7 +247,7 @@ def _merged(scheme: CompiledScheme, common: Options, own: Any) -> dict[str, Any]
 def _label(own: Any, number: int) -> str:
     items = {**own, **inputs.named_parameters(own.get("params"))}.items() if isinstance(own, Mapping) else ()
     shown = [f"{key}={value:g}" for key, value in items if isinstance(value, int | float | np.number)]
-    shown += [f"{key}={value}" for key, value in items if isinstance(value, str)]
+    shown += [f"{key}={value}" for key, value in items if isinstance(value, str | os.PathLike)]
     return ", ".join(shown if shown and len(shown) >= len(own) else [f"#{number}", *shown])
 
 

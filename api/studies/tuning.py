@@ -19,7 +19,8 @@ from conslaw.runtime.core.arrays import Array
 from conslaw.runtime.core.errors import ConslawWarning, ConvergenceError, InputError, unknown_name, warn
 from conslaw.runtime.core.grid import Grid
 from conslaw.runtime.core.manifest import Manifest
-from conslaw.studies.resampling import cells, moved, resampled, with_cells
+from conslaw.studies.norms import weighted
+from conslaw.studies.resampling import cells, moved, moved_params, resampled, with_cells
 from conslaw.times import schedule
 
 if TYPE_CHECKING:
@@ -42,31 +43,32 @@ def tune(
     free: Any,
     field: Any,
     options: dict[str, Any],
-) -> dict[str, float]:
-    manifest = scheme._manifest
+) -> dict[str, Any]:
+    manifest, fields = scheme._manifest, scheme.fields
     inputs.check_axis_order(manifest, grid, initial)
     grid, steps = inputs.checked_grid(manifest, grid), schedule(t_span, dt, None)
     names, given = _free_names(manifest, free), inputs.named_parameters(options.pop("params"))
     start = np.array([inputs.parameter_values(manifest, given)[name] for name in names])
-    if field is not None and field not in manifest.fields:
-        raise unknown_name("field", field, manifest.fields)
+    if field is not None and field not in fields:
+        raise unknown_name("field", field, fields)
     if steps.steps < 2 * manifest.levels:
         raise InputError(f"`tune` compares two step sizes, so the span must hold at least {2 * manifest.levels} steps.")
     coarse_steps = (steps.steps + 1) // 2
     ratio = steps.steps / coarse_steps
     coarse = _coarsened(manifest, grid, ratio)
-    initial = inputs.from_labelled(manifest, grid, initial)
+    initial, given_on = inputs.from_labelled(manifest, grid, initial), {grid: given}
 
     def state(values: Array, data: Any, on: Grid, count: int, **more: Any) -> Array:
         """Run with these parameter values. The result is on the coarse grid, indexed as [time, field, *nodes]."""
-        params = {**given, **dict(zip(names, values.tolist(), strict=True))}
+        params = {**given_on[on], **dict(zip(names, values.tolist(), strict=True))}
         solution = scheme.solve(data, on, t_span, abs(steps.end - steps.start) / count, params=params, **options | more)
         return resampled(np.stack([solution[name] for name in solution], axis=1), on, coarse)
 
     later_levels = [steps.start + k * ratio * steps.dt for k in range(1, manifest.levels)]
     *levels, fine = state(start, initial, grid, steps.steps, t_eval=[*later_levels, steps.end])
     on_coarse = moved(initial, grid, coarse), coarse, coarse_steps
-    second_level = [dict(zip(manifest.fields, level, strict=True)) for level in levels] or None
+    given_on[coarse] = moved_params(manifest, given, grid, coarse)
+    second_level = [_by_name(manifest, level) for level in levels] or None
     with warnings.catch_warnings(action="ignore", category=ConslawWarning):  # the first run has already warned
         try:
             rough = state(start, *on_coarse, second_level=second_level)[-1]
@@ -74,12 +76,14 @@ def tune(
             raise ConvergenceError(f"`tune` needs a run on {coarse.shape} nodes at twice the step. {error}") from None
         reference = fine + (fine - rough) / (ratio**manifest.order - 1)
         weights = [
-            (field in (None, name)) / (np.linalg.norm(each) or 1)
-            for name, each in zip(manifest.fields, reference, strict=True)
+            (field in (None, name)) / (np.linalg.norm(weighted(each, coarse)) or 1)
+            for name, each in zip(fields, reference, strict=True)
         ]
 
         def missed(values: Array) -> Array:
-            return np.concatenate([w * (a - b).ravel() for w, a, b in zip(weights, values, reference, strict=True)])
+            errors = weighted(values - reference, coarse)
+            # Each complex error counts as two real ones.
+            return np.concatenate([w * each.ravel() for w, each in zip(weights, errors, strict=True)]).view(float)
 
         def misfit_on(*where: Any, **more: Any) -> Misfit:
             def misfit(values: Array) -> Array | None:
@@ -97,6 +101,12 @@ def tune(
     return {**given, **dict(zip(names, best.tolist(), strict=True))}
 
 
+def _by_name(manifest: Manifest, state: Array) -> dict[str, Array]:
+    """If any field is complex, so is the whole array, and the real fields must be made real again."""
+    named = zip(manifest.named_fields.items(), state, strict=True)
+    return {name: values if len(parts) > 1 else values.real for (name, parts), values in named}
+
+
 def _free_names(manifest: Manifest, free: Any) -> list[str]:
     listed = free if isinstance(free, Iterable) and not isinstance(free, str) else [free]
     names, defaults = (
@@ -106,9 +116,9 @@ def _free_names(manifest: Manifest, free: Any) -> list[str]:
     if not names:
         raise InputError(f"`free` must name a parameter to tune. {manifest.name} has {', '.join(defaults) or 'none'}.")
     for name in names:
-        if name not in defaults:
+        if name not in defaults and name not in inputs.coefficient_functions(manifest):
             raise unknown_name("parameter", name, defaults)
-        if defaults[name] is None:
+        if defaults.get(name) is None:
             raise InputError(f"{name!r} is a coefficient of the PDE, not a free parameter of the scheme.")
         for condition in manifest.conditions:
             if condition.is_constraint and any(powers[list(defaults).index(name)] for _, powers in condition.terms):
