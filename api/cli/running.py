@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-import re
 import signal
 import sys
 import threading
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -17,18 +16,17 @@ import numpy as np
 
 import conslaw
 from conslaw import inputs, plotting
-from conslaw.cli import reports
+from conslaw.cli import parsing, reports
 from conslaw.cli.commands import Report
 from conslaw.cli.targets import resolve
 from conslaw.compiled import CompiledScheme
 from conslaw.runtime.core.errors import ConvergenceError, InputError, unknown_name, warn
-from conslaw.runtime.core.grid import Dirichlet, Grid, Periodic, whole_number
+from conslaw.runtime.core.grid import whole_number
 from conslaw.solution import Solution
 from conslaw.storage import files, output
 from conslaw.studies.problem import Problem
 from conslaw.times import check_output_count, schedule
 
-_AXES: dict[str, Any] = {"periodic": Periodic, "dirichlet": Dirichlet}
 _USUAL_SNAPSHOTS = 101
 _USUAL_VALUES = 2**25  # the most values in all the snapshots together, unless --snapshots is given
 
@@ -136,7 +134,7 @@ def _scheme_and_problem(options: Namespace) -> tuple[CompiledScheme, Problem]:
             choice = f"Choose a --problem from {', '.join(problems)}, or give" if problems else "With no Problem, give"
             raise InputError(f"{choice} all of --initial, --grid x=START:END:NODES, --span and --dt.")
         scheme = target.compiled(member)
-    grid = _grid(options.grid, problem.grid if problem else None)
+    grid = parsing.grid(options.grid, problem.grid if problem else None)
     if problem is None:
         return scheme, Problem(grid=grid, t_span=tuple(options.span), dt=options.dt, initial={})
     start, end = options.span or problem.t_span
@@ -145,49 +143,11 @@ def _scheme_and_problem(options: Namespace) -> tuple[CompiledScheme, Problem]:
     return scheme, replace(problem, grid=grid, t_span=(start, end), dt=problem.dt if options.dt is None else options.dt)
 
 
-def _pairs(given: Sequence[str], flag: str, form: str = "NAME=VALUE") -> dict[str, str]:
-    pairs = [each.partition("=") for each in given]
-    if bad := [name for name, sign, value in pairs if not (name and sign and value)]:
-        raise InputError(f"{flag} takes {form}, not {bad[0]!r}.")
-    values = {name: value for name, _, value in pairs}
-    if twice := [name for name, _, value in pairs if values[name] != value]:
-        raise InputError(f"{flag} gives {twice[0]} two values.")
-    return values
-
-
-def _number(text: str, what: str) -> float:
-    """Parse a number, which may be written as a product or a quotient, such as -2*pi/3."""
-    value, parts = 1.0, re.split(r"([*/])", "*" + re.sub(r"^-(?=pi)", "-1*", text))
-    try:
-        for operation, part in zip(parts[1::2], parts[2::2], strict=True):
-            factor = math.pi if part == "pi" else float(part)
-            value = value * factor if operation == "*" else value / factor
-    except (ValueError, ZeroDivisionError):
-        raise InputError(f"{what} must be a number, such as 0.5, -1/12 or 2*pi, not {text!r}.") from None
-    return value
-
-
-def _grid(given: Sequence[str], usual: Grid | None) -> Grid:
-    axes = dict(usual.axes) if usual else {}
-    for name, text in _pairs(given, "--grid", "x=START:END:NODES").items():
-        parts, old = text.split(":"), axes.get(name)
-        if usual and old is None:
-            raise unknown_name("axis", name, axes)
-        if len(parts) == 1 and old and "," not in text:
-            parts = [repr(old.a), repr(old.b), *parts]
-        if len(parts) not in (3, 4):
-            raise InputError(f"--grid takes {name}=START:END:NODES, and then perhaps :dirichlet, not {name}={text}.")
-        if len(parts) == 4 and parts[3].lower() not in _AXES:
-            raise unknown_name("kind of axis", parts[3], _AXES)
-        kind: Any = _AXES[parts[3].lower()] if len(parts) == 4 else type(old) if old else Periodic
-        start, end, nodes = (_number(part, f"Each part of --grid {name}") for part in parts[:3])
-        axes[name] = kind(start, end, nodes)
-    return Grid(**axes)
-
-
 def _overrides(options: Namespace, scheme: CompiledScheme, problem: Problem) -> dict[str, Any]:
     def numbers(flag: str) -> dict[str, float]:
-        return {k: _number(v, f"--{flag} {k}") for k, v in _pairs(getattr(options, flag), f"--{flag}").items()}
+        return {
+            k: parsing.number(v, f"--{flag} {k}") for k, v in parsing.pairs(getattr(options, flag), f"--{flag}").items()
+        }
 
     overrides = {"method": options.method, "threads": options.threads, "params": numbers("params")}
     if options.boundary:
@@ -196,8 +156,8 @@ def _overrides(options: Namespace, scheme: CompiledScheme, problem: Problem) -> 
         whole = [each for each in options.initial if each.partition("=")[0] not in scheme.fields or "=" not in each]
         if len(whole) > 1:
             raise InputError(f"--initial takes one file, or FIELD=FILE for each of {', '.join(scheme.fields)}.")
-        data: dict[str, Any] = _pairs([each for each in options.initial if each not in whole], "--initial")
-        data = {field: _number_or_path(text) for field, text in data.items()}
+        data: dict[str, Any] = parsing.pairs([each for each in options.initial if each not in whole], "--initial")
+        data = {field: parsing.number_or_path(text) for field, text in data.items()}
         inputs.check_axis_order(scheme._manifest, problem.grid, data, whole)
         grid = inputs.checked_grid(scheme._manifest, problem.grid)
         if whole:
@@ -205,13 +165,6 @@ def _overrides(options: Namespace, scheme: CompiledScheme, problem: Problem) -> 
             data = inputs.labelled_fields(scheme._manifest, grid, whole[0], wanted, "--initial") | data
         overrides["initial"], overrides["grid"] = inputs.from_labelled(scheme._manifest, grid, data), grid
     return overrides
-
-
-def _number_or_path(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
 
 
 def _times(options: Namespace, scheme: CompiledScheme, problem: Problem) -> Any:
