@@ -23,6 +23,7 @@ def compiled(ready: CompiledScheme) -> Data:
 
 def pde(name: str, equation: PDE) -> Data:
     symbols = {key: [symbol.name for symbol in getattr(equation, key)] for key in ("fields", "space", "coefficients")}
+    symbols["coefficients"] += map(str, equation.coefficient_functions)
     return {"name": name, **symbols, "laws": list(equation.laws)}
 
 
@@ -51,7 +52,15 @@ def scheme(name: str, declared: Scheme) -> Data:
 
 def problem(name: str, posed: Problem) -> Data:
     span = list(map(float, posed.t_span))
-    return {"name": name, "shape": posed.grid.shape, "t_span": span, "dt": float(posed.dt), "exact": bool(posed.exact)}
+    axes = [type(axis).__name__.lower() for axis in posed.grid.axes.values()]
+    return {
+        "name": name,
+        "shape": posed.grid.shape,
+        "axes": axes,
+        "t_span": span,
+        "dt": float(posed.dt),
+        "exact": bool(posed.exact),
+    }
 
 
 def family(found: Family) -> Data:

@@ -38,12 +38,14 @@ def add_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--problem", metavar="NAME", help="one of the spec's, or FILE.py:NAME; the other options override it")
     several("--initial", metavar="DATA", help="a .npy, .npz, NetCDF or CSV file, or FIELD=FILE or FIELD=NUMBER")
-    several("--grid", metavar="AXIS", help="x=START:END:NODES, with :dirichlet if it is not periodic; or x=NODES")
+    several(
+        "--grid", metavar="AXIS", help="x=START:END:NODES, then :interval, :cells or :dirichlet if bounded; or x=NODES"
+    )
     add("--span", nargs=2, type=float, metavar=("START", "END"), help="of time")
     add("--dt", type=float, help="the time step")
     add("--method", help="the time integrator")
-    several("--params", metavar="NAME=VALUE", help="the PDE's coefficients and the scheme's parameters")
-    several("--boundary", metavar="FIELD=VALUE", help="constant data for Dirichlet axes")
+    several("--params", metavar="NAME=VALUE", help="coefficients and parameters; a coefficient function may be a file")
+    several("--boundary", metavar="FIELD=CONDITIONS", help=parsing.BOUNDARY_HELP)
     several("--tune", metavar="NAME", help="choose these parameters first, without an exact solution")
     add("--snapshots", type=int, metavar="N", help=f"states to keep; default: up to {_USUAL_SNAPSHOTS}")
     add("--check-local", action="store_true", help="measure each law at every node and step")
@@ -59,9 +61,13 @@ def run(options: Namespace) -> Report:
     """Run a scheme on a problem, or on data from a file."""
     picture = options.plot and plotting.checked_path(options.plot, may_move=True)
     destination = options.output and files.destination(options.output, "--output")
-    sources = [files.as_path(each.rpartition("=")[2] or each, "--initial").resolve() for each in options.initial]
+    sources = [
+        files.as_path(each.rpartition("=")[2] or each, f"--{flag}").resolve()
+        for flag in ("initial", "params")
+        for each in getattr(options, flag)
+    ]
     if destination and destination in (picture, *sources):
-        raise InputError("--output must be another file than --initial and --plot.")
+        raise InputError("--output must be another file than those of --initial, --params and --plot.")
     if destination and destination.suffix.lower() in (".csv", ".txt", ".npy", ".npz", ".png", ".gif", ".json"):
         warn(f"{options.output} will be a NetCDF file, in spite of its name.")
     scheme, problem = _scheme_and_problem(options)
@@ -139,19 +145,19 @@ def _scheme_and_problem(options: Namespace) -> tuple[CompiledScheme, Problem]:
         return scheme, Problem(grid=grid, t_span=tuple(options.span), dt=options.dt, initial={})
     start, end = options.span or problem.t_span
     if problem.initial is not None and start != problem.t_span[0]:
-        problem = replace(problem, exact=None, boundary={**(problem.exact or {}), **(problem.boundary or {})})
+        problem = replace(problem, exact=None, boundary=problem._boundary_for(scheme, grid))
     return scheme, replace(problem, grid=grid, t_span=(start, end), dt=problem.dt if options.dt is None else options.dt)
 
 
 def _overrides(options: Namespace, scheme: CompiledScheme, problem: Problem) -> dict[str, Any]:
-    def numbers(flag: str) -> dict[str, float]:
-        return {
-            k: parsing.number(v, f"--{flag} {k}") for k, v in parsing.pairs(getattr(options, flag), f"--{flag}").items()
-        }
-
-    overrides = {"method": options.method, "threads": options.threads, "params": numbers("params")}
+    functions = inputs.coefficient_functions(scheme._manifest)
+    params = {
+        name: parsing.number_or_path(text) if name in functions else parsing.number(text, f"--params {name}")
+        for name, text in parsing.pairs(options.params, "--params").items()
+    }
+    overrides = {"method": options.method, "threads": options.threads, "params": params}
     if options.boundary:
-        overrides["boundary"] = numbers("boundary")
+        overrides["boundary"] = parsing.boundary(options.boundary)
     if options.initial:
         whole = [each for each in options.initial if each.partition("=")[0] not in scheme.fields or "=" not in each]
         if len(whole) > 1:
@@ -171,7 +177,7 @@ def _times(options: Namespace, scheme: CompiledScheme, problem: Problem) -> Any:
     """Choose the times to store. They fall on steps, and are evenly spaced if the number of steps allows."""
     steps, count = schedule(problem.t_span, problem.dt, None), options.snapshots
     if count is None:
-        room = _USUAL_VALUES // (len(scheme.fields) * math.prod(problem.grid.shape))
+        room = _USUAL_VALUES // (len(scheme._manifest.fields) * math.prod(problem.grid.shape))
         most = min(_USUAL_SNAPSHOTS, room) if options.output or options.plot else 2
         count = 1 + max((k for k in range(1, most) if steps.steps % k == 0 and 3 * k > most), default=max(most - 1, 1))
     count = min(whole_number(count, "--snapshots", least=2), steps.steps + 1)
@@ -182,7 +188,15 @@ def _times(options: Namespace, scheme: CompiledScheme, problem: Problem) -> Any:
 def _summary(scheme: CompiledScheme, solution: Solution, errors: dict[str, float]) -> dict[str, Any]:
     return {
         **{key: getattr(solution, key) for key in ("scheme", "method", "status")},
-        "params": dict(solution.params),
+        "params": solution._numbers,
+        "coefficients": {
+            name: {"min": float(values.min()), "max": float(values.max())}
+            for name, values in solution.params.items()
+            if name not in solution._numbers
+        },
+        "fields": solution.fields,
+        "axes": {name: type(axis).__name__.lower() for name, axis in solution.grid.axes.items()},
+        "boundary": solution.boundary,
         "shape": solution.grid.shape,
         "t_span": [float(solution.t[0]), float(solution.t[-1])],
         "snapshots": len(solution.t),
@@ -203,6 +217,7 @@ def _summary_text(caption: str, data: dict[str, Any]) -> str:
     lines = [
         caption,
         f"{nodes} nodes, t from {start:g} to {end:g} in {stats['steps']} steps of {stats['dt']:g}",
+        *([f"walls: {data['boundary']}"] if data["boundary"] else []),
         *(f"relative error in {field}: {error:.3e}" for field, error in data["errors"].items()),
     ]
     if any(error > 1 for error in data["errors"].values()):
