@@ -39,14 +39,14 @@ class Rounded(sp.UnevaluatedExpr):
         return sp.S.Zero
 
 
-def real_expression(value: object, what: str = "An expression") -> sp.Expr:
-    """Convert `value` to a real sympy expression, with `Eq(a, b)` read as a − b.
+def real_expression(value: object, what: str = "An expression", *, may_be_complex: bool = False) -> sp.Expr:
+    """Convert `value` to a sympy expression, with `Eq(a, b)` read as a − b.
 
     A float that is a simple fraction, such as 0.1 or 1/3, becomes that fraction. Any other is wrapped in `Rounded`, and
     `Floats` gives it an exact value later. `what` names the value in error messages.
     """
     try:
-        expr = _sympify_real(value, what)
+        expr = _sympified(value, what, may_be_complex)
         kept = {each: each for each in expr.atoms(Rounded)}
         return expr.xreplace(kept | {number: _read_float(number) for number in expr.atoms(sp.Float)})
     except RecursionError:
@@ -59,7 +59,7 @@ def exact_expression(value: object, what: str = "An expression") -> sp.Expr:
     return Floats().extended([expr]).exact(expr)
 
 
-def _sympify_real(value: object, what: str) -> sp.Expr:
+def _sympified(value: object, what: str, may_be_complex: bool) -> sp.Expr:
     try:
         expr = sp.sympify(value, strict=True)
     except sp.SympifyError:
@@ -71,10 +71,10 @@ def _sympify_real(value: object, what: str) -> sp.Expr:
             f"{what} must be a sympy expression or a number, not {value!r}. "
             "Text is not parsed, and `==` compares: write `lhs - rhs` or `Eq(lhs, rhs)`."
         )
-    if expr.has(sp.I):
+    if expr.has(sp.I) and not may_be_complex:
         raise InputError(
-            f"{what} holds the imaginary unit: {expr}. Fields are real: write a complex field as p + i*q "
-            "and give the real and imaginary parts as two equations."
+            f"{what} holds the imaginary unit: {expr}. Parameters and coefficients are always real. A field is "
+            "complex only if the PDE's own equations hold sympy.I, and its Function does not have real=True."
         )
     if expr.has(sp.nan, sp.oo, -sp.oo, sp.zoo):
         raise InputError(f"{what} is not finite: {expr}.")

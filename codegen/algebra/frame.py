@@ -45,6 +45,9 @@ class Frame:
     discrete: tuple[int, ...] = ()
     constraints: tuple[Form, ...] = ()  # polynomials in the parameters that are assumed to be zero
     coefficients: tuple[AppliedUndef, ...] = ()  # the functions that are given, not solved for
+    # `fields` are all real. Each complex field is listed here, with the number of its real part; the other is next.
+    complex_fields: tuple[tuple[AppliedUndef, int], ...] = ()
+    rates: tuple[tuple[int, int], ...] = ()  # (field, the field that stands for its time derivative)
 
     @property
     def time(self) -> int:

@@ -39,7 +39,7 @@ class GridValue(sp.Expr):
     def moved(self, position: int, by: int) -> GridValue:
         offsets = list(self.offsets)
         offsets[position] += by
-        return GridValue(self.args[0], sp.Tuple(*offsets), *self.args[2:])
+        return type(self)(self.args[0], sp.Tuple(*offsets), *self.args[2:])
 
     @property
     def label(self) -> str:
@@ -62,6 +62,13 @@ class GridValue(sp.Expr):
         return f"{{{printer._print(sp.Symbol(self.label))}}}_{{{','.join(map(str, self.offsets))}}}"
 
 
+class ComplexGridValue(GridValue):
+    """The value of a complex field."""
+
+    is_real = None  # type: ignore[assignment]
+    is_complex = True
+
+
 def derivative_of_data(derivative: sp.Expr | str) -> InputError:
     return InputError(
         f"A scheme cannot hold {derivative}, because the function is known only by its values. Write a difference "
@@ -81,7 +88,8 @@ class GridFunction:
     """A field on the grid, as returned by `PDE.grid_functions`.
 
     Index it with one integer offset for each discrete variable. `U[i]` is a sympy expression for the field at `i` nodes
-    from the reference node. While time is continuous, `U[i].diff(t)` is its time derivative.
+    from the reference node. While time is continuous, `U[i].diff(t)` is its time derivative. The values of a
+    complex field are complex.
 
     Examples
     --------
@@ -98,6 +106,7 @@ class GridFunction:
     _name: str
     _discrete: tuple[sp.Symbol, ...]
     _arguments: tuple[sp.Symbol, ...]
+    _is_complex: bool = False
 
     __iter__ = None  # indexing alone would make `U, V = U` loop for ever
 
@@ -125,7 +134,8 @@ class GridFunction:
                 f"The grid function of {self._name} takes one offset for each of "
                 f"{', '.join(map(str, self._discrete))}, but got {len(given)}."
             )
-        return GridValue(Str(self._name), sp.Tuple(*(_integer(k, "An offset") for k in given)), *self._arguments)
+        kind = ComplexGridValue if self._is_complex else GridValue
+        return kind(Str(self._name), sp.Tuple(*(_integer(k, "An offset") for k in given)), *self._arguments)
 
 
 @dataclass(frozen=True)
@@ -185,7 +195,7 @@ class Axis:
         >>> m.S(x * U[0]) == (x + m.h) * U[1]
         True
         """
-        expr, k = real_expression(e), _integer(k, "A shift")
+        expr, k = real_expression(e, may_be_complex=True), _integer(k, "A shift")
         if expr.has(sp.Derivative):
             expr = expr.doit()
             along = (d for d in expr.atoms(sp.Derivative) if self._variable in d.variables and not d.has(GridValue))

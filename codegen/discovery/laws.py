@@ -27,7 +27,7 @@ MOST_CANDIDATES = 20_000
 
 def characteristics(
     frame: Frame, equations: Sequence[Form], order: int, degree: int, explicit: int, time_order: int
-) -> list[tuple[sp.Expr, ...]]:
+) -> list[list[Form]]:
     rows = range(len(equations))
     candidates = [
         (row, monomial) for monomial in _monomials(frame, order, degree, explicit, time_order) for row in rows
@@ -45,7 +45,7 @@ def characteristics(
     # A characteristic that vanishes on solutions gives a trivial law.
     on_solutions = OnSolutions(frame, equations)
     distinct = _matrix(frame, (dict(enumerate(map(on_solutions, q))) for q in found)).to_field().rref()[1]
-    return [tuple(map(frame.write, found[number])) for number in distinct]
+    return [found[number] for number in distinct]
 
 
 def _monomials(frame: Frame, order: int, degree: int, explicit: int, time_order: int) -> list[Form]:

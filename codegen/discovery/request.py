@@ -8,7 +8,6 @@ from typing import Any
 
 from conslaw.codegen.algebra.atoms import atom_number
 from conslaw.codegen.algebra.divergence import parts_of
-from conslaw.codegen.algebra.exact import Floats
 from conslaw.codegen.algebra.form import ZERO, Form, is_jet
 from conslaw.codegen.algebra.frame import Frame
 from conslaw.codegen.algebra.order import HIGHEST_ORDER, centre_of
@@ -52,7 +51,7 @@ def request(
     laws = _laws(subject, preserve)
     grid = Stencil.centred(frame, _points(frame, stencil, along), shape == "box")
     _check_polynomial(grid, subject._forms, laws)
-    nodal, given = _characteristics(grid, laws, characteristics, subject._floats)
+    nodal, given = _characteristics(grid, laws, characteristics, subject)
     made = Request(pde, source, grid, int(order), subject._forms, laws, nodal, given)
     _check_fit(made)
     return made
@@ -67,7 +66,7 @@ def _laws(subject: PDE | Scheme, preserve: Any) -> dict[str, tuple[Form, ...]]:
             raise unknown_name("law", name, subject.laws)
         if isinstance(subject, Scheme) and not subject.verify().laws[name].holds:
             raise NotConserved(f"The scheme does not keep {name!r}, so no discretization of it does.")
-        laws[name] = tuple(map(subject._frame.read, subject._characteristics[name]))
+        laws[name] = subject._characteristic_forms[name]
     return laws
 
 
@@ -106,7 +105,7 @@ def _check_polynomial(stencil: Stencil, equations: Sequence[Form], laws: Mapping
 
 
 def _characteristics(
-    stencil: Stencil, laws: Mapping[str, tuple[Form, ...]], characteristics: Any, floats: Floats
+    stencil: Stencil, laws: Mapping[str, tuple[Form, ...]], characteristics: Any, subject: PDE | Scheme
 ) -> tuple[frozenset[str], dict[str, tuple[Form, ...]]]:
     if isinstance(characteristics, str):
         characteristics = dict.fromkeys(laws, characteristics)
@@ -115,8 +114,10 @@ def _characteristics(
         if name not in laws:
             raise unknown_name("law in `characteristics`:", name, laws)
         if not isinstance(choice, str):
-            (components,) = reading.characteristics({name: choice}, len(laws[name])).values()
-            given[name] = tuple(map(stencil.target.read, map(floats.extended(components).exact, components)))
+            frame, count = stencil.target, len(subject.equations)
+            (components,) = reading.characteristics({name: choice}, count, bool(frame.complex_fields)).values()
+            exact = list(map(subject._floats.extended(components).exact, components))
+            given[name] = tuple(map(frame.read, subject._rows.split(frame, exact)))
             _check_limit(stencil, name, given[name], laws[name])
         elif choice == "nodal":
             nodal.add(name)

@@ -5,19 +5,24 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
 from conslaw.codegen.algebra.differences import arranged
 from conslaw.codegen.algebra.divergence import Split, split
 from conslaw.codegen.algebra.euler import euler
-from conslaw.codegen.algebra.form import Form
+from conslaw.codegen.algebra.form import ZERO, Form
 from conslaw.codegen.algebra.frame import Frame
 from conslaw.codegen.algebra.masking import call_masked
 from conslaw.codegen.algebra.order import accuracy, limit_of
 from conslaw.codegen.model import notation, reading
 from conslaw.codegen.model.integrators import Keeping, default_method, keeping
+from conslaw.codegen.model.spelling import for_users
+from conslaw.codegen.model.system import FirstOrderSystem, in_rates
+
+if TYPE_CHECKING:
+    from conslaw.codegen.model.scheme import Scheme
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,7 +31,7 @@ class LawProof:
 
     Whatever the verdict, characteristic · equations = D_t density + Div fluxes + remainder holds exactly, given the
     scheme's constraints. D_t and Div use forward differences along discrete variables, and derivatives along the
-    others.
+    others. With complex fields, the left side is the real part of conjugate(characteristic) · equations.
 
     Examples
     --------
@@ -41,7 +46,7 @@ class LawProof:
     (True, 'linear', U[0], 0)
     """
 
-    _frame: Frame
+    _frame: Frame  # that of the real first-order system, like all the forms here
     _equations: tuple[Form, ...]
     _characteristic: tuple[Form, ...]
     _split: Split
@@ -55,17 +60,17 @@ class LawProof:
     @cached_property
     def density(self) -> sp.Expr:
         """The discrete density."""
-        return arranged(self._frame, self._split.density)
+        return for_users(self._frame, self._split.density, arranged)
 
     @cached_property
     def fluxes(self) -> tuple[sp.Expr, ...]:
         """The discrete fluxes, one for each space variable."""
-        return tuple(map(self._frame.write, self._split.fluxes))
+        return tuple(for_users(self._frame, flux) for flux in self._split.fluxes)
 
     @cached_property
     def remainder(self) -> sp.Expr:
         """The part of characteristic · equations that was not written as a divergence. It is 0 if the law holds."""
-        return self._frame.write(self._split.remainder)
+        return for_users(self._frame, self._split.remainder)
 
     @property
     def kind(self) -> str:
@@ -136,7 +141,7 @@ class LawProof:
         verdict = {True: "holds", False: "false", None: "undecided"}[self.holds]
         letter, form = ("G", self._split.density) if self.holds else ("R", self._split.remainder)
         meaning = f"{self.kind} density{self._remarks()}" if self.holds else "remainder"
-        value = notation.in_operators(self._frame, form) if form.degree() is not None else self._frame.write(form)
+        value = for_users(self._frame, form, Frame.write if form.degree() is None else notation.in_operators)
         return [
             f"{notation.latex_text(name)} &: {notation.latex_text(f'{verdict}; {meaning}')}",
             f"{letter} &= {notation.typeset(value)}",
@@ -191,25 +196,27 @@ class Certificate:
         return f"$${notation.aligned(lines)}$$"
 
 
-def certify(
-    frame: Frame,
-    written: Sequence[sp.Expr],
-    equations: tuple[Form, ...],
-    laws: Mapping[str, tuple[Form, ...]],
-    pde: Sequence[Form],
-    pde_laws: Mapping[str, Split],
-) -> Certificate:
-    """Try to prove each law, and find the order. `written` holds `equations` as the user wrote them, unexpanded."""
+def certify(scheme: Scheme) -> Certificate:
+    """Try to prove each law, and find the order."""
+    frame, system, pde = scheme._frame, scheme._system, scheme.pde
     proofs = {}
-    for name, characteristic in laws.items():
-        product = Form.sum(equation * q for equation, q in zip(equations, characteristic, strict=True))
-        proofs[name] = LawProof(
-            frame,
-            equations,
-            characteristic,
-            split(frame, product),
-            pde_laws[name].density if name in pde_laws else None,
-        )
-    found = accuracy(frame, written, equations, pde)
-    errors = tuple(map(frame.discretized(()).write, found.errors))
+    for name, own in scheme._characteristic_forms.items():
+        characteristic, verdict = _carried_over(system, own, _split_product(frame, scheme._forms, own))
+        namesake = in_rates(system.frame, pde._splits[name].density) if name in pde._splits else None
+        proofs[name] = LawProof(system.frame, system.equations, characteristic, verdict, namesake)
+    found = accuracy(frame, scheme._rows.split(frame, scheme.equations), scheme._forms, pde._forms)
+    errors = scheme._rows.written(frame.discretized(()), found.errors)
     return Certificate(found.order, errors, proofs, frame.time in frame.discrete)
+
+
+def _split_product(frame: Frame, equations: Sequence[Form], characteristic: Sequence[Form]) -> Split:
+    return split(frame, Form.sum(equation * q for equation, q in zip(equations, characteristic, strict=True)))
+
+
+def _carried_over(system: FirstOrderSystem, own: Sequence[Form], verdict: Split) -> tuple[tuple[Form, ...], Split]:
+    """Return a law's characteristic and proof for the first-order system. That proof is made anew."""
+    frame, characteristic = system.frame, system.characteristic(own, verdict.density if verdict.holds else ZERO)
+    if frame.rates and verdict.holds:
+        return characteristic, _split_product(frame, system.equations, characteristic)
+    *fluxes, density, remainder = (in_rates(frame, form) for form in (*verdict.components, verdict.remainder))
+    return characteristic, Split(density, tuple(fluxes), remainder, verdict.holds)

@@ -11,11 +11,12 @@ import sympy as sp
 from conslaw.codegen.algebra.atoms import ATOMS
 from conslaw.codegen.algebra.centred import centred, centred_flux
 from conslaw.codegen.algebra.divergence import split
-from conslaw.codegen.algebra.form import Form, is_natural
+from conslaw.codegen.algebra.form import ZERO, Form, is_natural
 from conslaw.codegen.ir import nodes, program
 from conslaw.codegen.model.integrators import pair_product
 from conslaw.codegen.model.scheme import Scheme
 from conslaw.codegen.model.slots import Slots
+from conslaw.codegen.model.system import in_rates
 
 
 def flux_tables(scheme: Scheme, slots: Slots, tracked: Mapping[str, Form]) -> str:
@@ -34,21 +35,21 @@ def flux_tables(scheme: Scheme, slots: Slots, tracked: Mapping[str, Form]) -> st
 
 
 def _laws(scheme: Scheme, slots: Slots) -> Iterator[tuple[str, Form, tuple[Form, ...], tuple[Form, ...]]]:
-    frame, proofs = scheme._frame, scheme.verify().laws
+    frame, proofs = slots.frame, scheme.verify().laws
     for name in dict.fromkeys([*scheme.pde.laws, *proofs]):
         pair_fluxes: tuple[Form, ...] = ()
         if name in proofs:
             density, fluxes = proofs[name]._split.density, proofs[name]._split.fluxes
             if "avf2" in proofs[name].methods and (
-                pairs := pair_product(frame, scheme._forms, proofs[name]._characteristic)
+                pairs := pair_product(frame, scheme._system.equations, proofs[name]._characteristic)
             ):
                 pair_fluxes = split(frame, pairs).fluxes
         elif slots.discrete_time:
             continue
         else:
-            continuous = scheme.pde._splits[name]
-            density = scheme._density_forms.get(name) or centred(frame, continuous.density)
-            fluxes = tuple(centred_flux(frame, flux, axis) for axis, flux in enumerate(continuous.fluxes))
+            *continuous, density = (in_rates(frame, form) for form in scheme.pde._splits[name].components)
+            density = in_rates(frame, scheme._density_forms.get(name, ZERO)) or centred(frame, density)
+            fluxes = tuple(centred_flux(frame, flux, axis) for axis, flux in enumerate(continuous))
         if slots.holds(density, slots.count - 1) and all(slots.holds(flux, slots.count) for flux in fluxes):
             yield name, density, fluxes, pair_fluxes
 

@@ -1,4 +1,4 @@
-"""The undefined functions of a PDE: which are its fields, and which its coefficients."""
+"""The undefined functions of a PDE: which are real fields, which complex fields, and which coefficients."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from conslaw.codegen.algebra.complex_fields import part_functions
+from conslaw.codegen.algebra.frame import Frame
 from conslaw.runtime.core.errors import InputError, unknown_name
 
 Functions = tuple[AppliedUndef, ...]
@@ -24,7 +26,24 @@ def fields_and_coefficients(equations: Sequence[sp.Expr], given: Any, time: sp.S
             raise InputError(
                 f"The coefficient {function} may take only the variables {', '.join(map(str, variables))}, once each."
             )
+        if function.is_real is False:
+            raise InputError(f"The coefficient {function} must be real. Write a complex one as p + sympy.I*q.")
     return fields, coefficients
+
+
+def frame_of(fields: Functions, coefficients: Functions, variables: tuple[sp.Symbol, ...], is_complex: bool) -> Frame:
+    """If `is_complex`, each field that is not declared real is replaced by its two parts."""
+    real: list[AppliedUndef] = []
+    complex_fields = []
+    for field in fields:
+        if not is_complex or field.is_real:
+            real.append(field)
+        elif field.is_real is False:  # sympy has simplified its conjugate, say, for that case
+            raise InputError(f"The field {field} may be declared real, but not imaginary or non-real.")
+        else:
+            complex_fields.append((field, len(real)))
+            real += part_functions(field)
+    return Frame(tuple(real), variables, coefficients=coefficients, complex_fields=tuple(complex_fields))
 
 
 def _by_name(equations: Sequence[sp.Expr]) -> dict[str, AppliedUndef]:

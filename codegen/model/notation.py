@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -14,10 +15,12 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from conslaw.codegen.algebra.atoms import Step
+from conslaw.codegen.algebra.complex_fields import UNIT
 from conslaw.codegen.algebra.differences import Difference, TooLong, arranged, length
 from conslaw.codegen.algebra.divergence import parts_of
-from conslaw.codegen.algebra.form import Form
+from conslaw.codegen.algebra.form import ZERO, Form
 from conslaw.codegen.algebra.frame import Frame
+from conslaw.codegen.model.spelling import for_users
 
 if TYPE_CHECKING:
     from conslaw.codegen.model.scheme import Scheme
@@ -87,6 +90,8 @@ class _LatexPrinter(LatexPrinter):
 def _apply_operator(frame: Frame, kind: str, axis: int, power: int, operand: sp.Expr) -> sp.Expr:
     if not power:
         return operand
+    if kind == "diff" and axis == frame.time and isinstance(operand, sp.Derivative):
+        return operand.diff(frame.variables[axis])
     variable = [frame.variables[axis]] if len(frame.discrete) > 1 or kind == "diff" else []
     return Operator(Str(kind), sp.Tuple(*variable), sp.Integer(power), operand)
 
@@ -107,18 +112,21 @@ def _length_limit(written: sp.Expr) -> int:
     return max(400, 3 * length(written))
 
 
-def _terms(frame: Frame, written: sp.Expr, form: Form) -> list[sp.Expr]:
-    """Return the terms to print for one equation.
+def _terms(frame: Frame, written: sp.Expr, rows: Mapping[int, Form]) -> list[sp.Expr]:
+    """Return the terms to print for one equation. `rows` holds its real part under 0, and any other under 1.
 
     An equation in divergence form has one term for its density and one for each flux. With discrete time, that split is
     not unique, so the equation is printed as one term.
     """
-    if form.degree() is None or len(form) > _length_limit(written) * 4:
+    if any(form.degree() is None or len(form) > _length_limit(written) * 4 for form in rows.values()):
         return [written]
-    parts: dict[int | None, Form] = {None: form} if frame.time in frame.discrete else parts_of(frame, form)
+    parts: dict[int | None, Form] = {}
+    for power, form in rows.items():
+        own: dict[int | None, Form] = {None: form} if frame.time in frame.discrete else parts_of(frame, form)
+        parts |= {axis: parts.get(axis, ZERO) + part * UNIT**power for axis, part in own.items()}
     try:
         axes = [axis for axis in (frame.time, *frame.space, None) if parts.get(axis)]
-        terms = {axis: in_operators(frame, parts[axis], _length_limit(written)) for axis in axes}
+        terms = {axis: _shown(frame, written, parts[axis]) for axis in axes}
     except TooLong:
         return [written]
     return [
@@ -127,21 +135,26 @@ def _terms(frame: Frame, written: sp.Expr, form: Form) -> list[sp.Expr]:
     ]
 
 
+def _shown(frame: Frame, written: sp.Expr, form: Form) -> sp.Expr:
+    return for_users(frame, form, partial(in_operators, longest=_length_limit(written)))
+
+
 def equations(scheme: Scheme) -> Iterator[list[sp.Expr]]:
     """Yield the terms to print for each equation."""
-    return (_terms(scheme._frame, *pair) for pair in zip(scheme.equations, scheme._forms, strict=True))
+    for written, rows in zip(scheme.equations, scheme._rows.grouped(len(scheme._forms)), strict=True):
+        yield _terms(scheme._frame, written, {part: scheme._forms[row] for part, row in rows.items()})
 
 
 def characteristics(scheme: Scheme) -> dict[str, sp.Expr | sp.Tuple]:
     def shown(written: sp.Expr, form: Form) -> sp.Expr:
         try:
-            return in_operators(scheme._frame, form, _length_limit(written))
+            return _shown(scheme._frame, written, form)
         except TooLong:
             return written
 
     found = {}
     for law, forms in scheme._characteristic_forms.items():
-        components = list(map(shown, scheme._characteristics[law], forms))
+        components = list(map(shown, scheme._characteristics[law], scheme._rows.joined(forms)))
         found[law] = components[0] if len(components) == 1 else sp.Tuple(*components)
     return found
 

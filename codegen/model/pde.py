@@ -5,12 +5,14 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from types import MappingProxyType
 from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from conslaw.codegen.algebra.complex_fields import UNIT
 from conslaw.codegen.algebra.divergence import Split, split
 from conslaw.codegen.algebra.euler import euler
 from conslaw.codegen.algebra.exact import Floats, real_expression
@@ -19,7 +21,9 @@ from conslaw.codegen.algebra.form import ZERO, Form
 from conslaw.codegen.algebra.frame import Frame
 from conslaw.codegen.algebra.grid_functions import Axis, GridFunction
 from conslaw.codegen.model import notation, reading
-from conslaw.codegen.model.functions import fields_and_coefficients, require_distinct_names, substituted
+from conslaw.codegen.model.functions import fields_and_coefficients, frame_of, require_distinct_names, substituted
+from conslaw.codegen.model.real_rows import RealRows, real_value
+from conslaw.codegen.model.spelling import for_users, users_grid_functions
 from conslaw.runtime.core import limits
 from conslaw.runtime.core.errors import InputError, NotConserved
 
@@ -29,7 +33,8 @@ class Law:
     """A conservation law of a PDE, as found in `PDE.laws` or returned by `PDE.find_laws`.
 
     It is the identity characteristic · equations = D_t density + Div fluxes, where D_t is the total derivative in time
-    and Div is the divergence in space.
+    and Div is the divergence in space. With complex fields, the left side is the real part of
+    conjugate(characteristic) · equations.
 
     Attributes
     ----------
@@ -49,8 +54,9 @@ class Law:
 class PDE:
     """A partial differential equation, or a system of them, with its conservation laws.
 
-    The fields are undefined sympy functions of time and the space variables, and are real. Every other symbol or
-    undefined function is a coefficient, which each run must give in `params`. Floats are replaced by exact numbers.
+    The fields are undefined sympy functions of time and the space variables. If the equations hold `sympy.I`, each
+    field is complex unless its `Function` has `real=True`. Otherwise all are real. Every other symbol or undefined
+    function is a real coefficient, which each run must give in `params`. Floats are replaced by exact numbers.
 
     Parameters
     ----------
@@ -60,7 +66,8 @@ class PDE:
         The time variable. The other arguments of the fields are the space variables.
     laws : mapping, optional
         The characteristic Q of each conservation law, by name. Q · equations must be a divergence, and that is proved
-        here. For a system, Q is a tuple with one entry for each equation.
+        here. For a system, Q is a tuple with one entry for each equation. With complex fields, the law is the
+        real part of conjugate(Q) · equations.
     fields : sequence, optional
         The fields in the order wanted, as functions or by name. By default they are all the undefined functions
         of time, sorted by name. Name them if a coefficient depends on time too.
@@ -103,6 +110,7 @@ class PDE:
     """
 
     coefficient_functions: tuple[AppliedUndef, ...] = ()
+    _rows = RealRows()
     _floats = Floats()
     # The equations and characteristics with their floats as typed, or None if every float is a simple fraction.
     _rounded: tuple[tuple[sp.Expr, ...], dict[str, tuple[sp.Expr, ...]]] | None = None
@@ -120,15 +128,19 @@ class PDE:
             raise InputError(f"`time` must be the sympy symbol for time, not {time!r}.")
         self.name = name
         self.time = time
-        self.equations = reading.expressions(equations, "An equation")
+        self.equations = reading.expressions(equations, "An equation", may_be_complex=True)
         self.fields, self.coefficient_functions = fields_and_coefficients(self.equations, fields, time)
         self.space: tuple[sp.Symbol, ...] = tuple(v for v in self.fields[0].args if v != time)
-        limits.require(len(self.fields), limits.FIELDS, "The number of fields", "Use fewer.")
         limits.require(len(self.space), limits.DIMENSIONS, "The number of space variables", "Use fewer.")
-        self._frame = Frame(self.fields, (*self.space, time), coefficients=self.coefficient_functions)
+        is_complex = any(equation.has(sp.I) for equation in self.equations)
+        self._frame = frame_of(self.fields, self.coefficient_functions, (*self.space, time), is_complex)
+        limits.require(len(self._frame.fields), limits.FIELDS, "The number of fields", "Use fewer.")
         self.coefficients = reading.constants(self.equations, self._frame.variables)
         self._check_counts()
-        self._characteristics = reading.characteristics(laws, len(self.equations))
+        if is_complex and not self._frame.complex_fields:
+            raise InputError("The equations hold sympy.I, but every field is declared real. Drop real=True from one.")
+        self._rows = RealRows.of(self._frame, self.equations)
+        self._characteristics = reading.characteristics(laws, len(self.equations), is_complex)
         written = [*self.equations, *sum(self._characteristics.values(), ())]
         require_distinct_names(self.coefficient_functions, reading.constants(written, self._frame.variables))
         if (floats := Floats().extended(written)).meanings:
@@ -171,7 +183,7 @@ class PDE:
         >>> U[-1, 1]
         U[-1, 1]
         """
-        return self._grid(discrete_time, along).grid_functions()
+        return users_grid_functions(self._grid(discrete_time, along))
 
     def axes(self, *, discrete_time: bool = False, along: Any = None) -> tuple[Axis, ...]:
         """Return the steps and the difference operators with which to write a scheme.
@@ -216,12 +228,13 @@ class PDE:
         Parameters
         ----------
         expr : sympy.Expr
-            An expression in the fields, or in their grid functions.
+            An expression in the fields, or in their grid functions. It must be real.
 
         Returns
         -------
         tuple of sympy.Expr
             The variational derivative with respect to each field. All are zero exactly when `expr` is a divergence.
+            For a complex field u + iv, it is δ/δu + i δ/δv.
 
         Examples
         --------
@@ -235,13 +248,17 @@ class PDE:
         >>> pde.euler(u * u.diff(x))
         (0,)
         """
-        expr = real_expression(expr)
+        expr = real_expression(expr, may_be_complex=bool(self._frame.complex_fields))
         frame = self._frame.discretized_like(expr)
+        expr = real_value(frame, expr, "The argument of `euler`")
         floats = reconcile_floats(
             self._floats.extended([expr]), lambda trial: trial.try_divergence(frame, frame.read(trial.symbolic(expr)))
         )
         parts = {variable.field: part for variable, part in euler(frame, frame.read(floats.exact(expr))).items()}
-        return tuple(frame.write(parts.get(field, ZERO)) for field in range(len(self.fields)))
+        by_field = {field: parts.get(field, ZERO) for field in range(len(frame.fields))}
+        for _, first in frame.complex_fields:
+            by_field[first] += UNIT * by_field.pop(first + 1)
+        return tuple(for_users(frame, part) for part in by_field.values())
 
     def find_laws(self, order: int, degree: int, *, explicit: int = 0, time_derivatives: int = 0) -> list[Law]:
         """Find the conservation laws whose characteristics are polynomials.
@@ -284,7 +301,8 @@ class PDE:
         found = characteristics(
             self._frame, self._forms, *(reading.whole_argument(v, k, least=0) for k, v in bounds.items())
         )
-        return [self._law(q, result) for q in found if (result := self._split(q)).holds]
+        proved = ((q, result) for q in found if (result := self._split(q)).holds)
+        return [self._law(self._rows.written(self._frame, q), result) for q, result in proved]
 
     def __repr__(self) -> str:
         equations = ", ".join(f"{equation} = 0" for equation in self.equations)
@@ -319,9 +337,9 @@ class PDE:
     def _try_laws(self, trial: TrialProof) -> list[Form]:
         """Record the relations between floats that the laws need, and return the equations in the trial's symbols."""
         equations, laws = self._written
-        forms = [self._frame.read(trial.symbolic(equation)) for equation in equations]
+        forms = [self._frame.read(trial.symbolic(row)) for row in self._rows.split(self._frame, equations)]
         for components in laws.values():
-            pairs = zip(forms, map(trial.symbolic, components), strict=True)
+            pairs = zip(forms, map(trial.symbolic, self._rows.split(self._frame, components)), strict=True)
             trial.try_divergence(self._frame, Form.sum(form * self._frame.read(q) for form, q in pairs))
         return forms
 
@@ -330,10 +348,8 @@ class PDE:
         equations, laws = self._written
         self._floats, self.equations = floats, tuple(map(floats.exact, equations))
         self._characteristics = reading.exact_characteristics(floats, laws)
-        self._forms = tuple(map(self._frame.read, self.equations))
-        for equation, form in zip(self.equations, self._forms, strict=True):
-            if not form.jets():
-                raise InputError(f"The equation {equation} = 0 holds no field.")
+        self._forms = self._read(self.equations)
+        self._rows.require_fields(self.equations, self._forms, "field")
         self._splits = {law: self._prove_law(law, q) for law, q in self._characteristics.items()}
         self._laws = {law: self._law(q, self._splits[law]) for law, q in self._characteristics.items()}
 
@@ -345,24 +361,32 @@ class PDE:
         again._prove(floats)
         return again
 
-    def _split(self, characteristic: Sequence[sp.Expr]) -> Split:
+    def _read(self, components: Sequence[sp.Expr]) -> tuple[Form, ...]:
+        """Convert the equations, or a characteristic, to one real form for each real field."""
+        return tuple(map(self._frame.read, self._rows.split(self._frame, components)))
+
+    @property
+    def _characteristic_forms(self) -> dict[str, tuple[Form, ...]]:
+        return {law: self._read(components) for law, components in self._characteristics.items()}
+
+    def _split(self, characteristic: Sequence[Form]) -> Split:
         pairs = zip(self._forms, characteristic, strict=True)
-        return split(self._frame, Form.sum(equation * self._frame.read(q) for equation, q in pairs))
+        return split(self._frame, Form.sum(equation * q for equation, q in pairs))
 
     def _prove_law(self, name: str, characteristic: tuple[sp.Expr, ...]) -> Split:
-        result = self._split(characteristic)
+        result = self._split(self._read(characteristic))
         if not result.holds:
             verdict = "is not" if result.holds is False else "could not be proved to be"
             raise NotConserved(
                 f"{reading.as_given(characteristic)} {verdict} the characteristic of a conservation law "
-                f"({name!r}): {reading.shortfall(self._frame.write(result.remainder))}. A law is given by what "
+                f"({name!r}): {reading.shortfall(for_users(self._frame, result.remainder))}. A law is given by what "
                 "multiplies the equation, not by its density: u for the density u**2/2. "
                 f"{self._floats.doubt}".rstrip()
             )
         return result
 
     def _law(self, characteristic: tuple[sp.Expr, ...], result: Split) -> Law:
-        write = self._frame.write
+        write = partial(for_users, self._frame)
         return Law(reading.as_given(characteristic), write(result.density), tuple(map(write, result.fluxes)))
 
     def _subs(self, values: Mapping[sp.Expr, sp.Expr]) -> PDE:
@@ -370,4 +394,8 @@ class PDE:
             return self
         laws = {name: [substituted(q, values) for q in components] for name, components in self._written[1].items()}
         equations = [substituted(equation, values) for equation in self._written[0]]
+        if self._frame.complex_fields and not any(equation.has(sp.I) for equation in equations):
+            # The fields must stay complex. A factor i in both the equations and the characteristics changes no law.
+            equations = [sp.I * equation for equation in equations]
+            laws = {name: [sp.I * q for q in components] for name, components in laws.items()}
         return PDE(equations, time=self.time, laws=laws, fields=self.fields, name=self.name)

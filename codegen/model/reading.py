@@ -13,10 +13,11 @@ from conslaw.runtime.core.errors import InputError, unknown_name
 from conslaw.runtime.core.grid import whole_number
 
 
-def expressions(given: Any, what: str) -> tuple[sp.Expr, ...]:
+def expressions(given: Any, what: str, may_be_complex: bool = False) -> tuple[sp.Expr, ...]:
     """Convert one expression, or a sequence of them, to a tuple. Floats may still need `Floats` to make them exact."""
     is_sequence = isinstance(given, Iterable | sp.MatrixBase) and not isinstance(given, str | Mapping)
-    return tuple(real_expression(item, what) for item in (list(given) if is_sequence else [given]))
+    items = list(given) if is_sequence else [given]
+    return tuple(real_expression(item, what, may_be_complex=may_be_complex) for item in items)
 
 
 def by_name(given: Any, what: str) -> dict[str, Any]:
@@ -27,8 +28,9 @@ def by_name(given: Any, what: str) -> dict[str, Any]:
     return dict(given)
 
 
-def characteristics(laws: Any, count: int) -> dict[str, tuple[sp.Expr, ...]]:
-    read = {name: expressions(q, f"The characteristic of {name!r}") for name, q in by_name(laws, "laws").items()}
+def characteristics(laws: Any, count: int, may_be_complex: bool) -> dict[str, tuple[sp.Expr, ...]]:
+    given = by_name(laws, "laws")
+    read = {name: expressions(q, f"The characteristic of {name!r}", may_be_complex) for name, q in given.items()}
     for name, components in read.items():
         if len(components) != count:
             raise InputError(

@@ -22,7 +22,8 @@ from conslaw.codegen.model.certificate import Certificate, certify
 from conslaw.codegen.model.functions import require_distinct_names, substituted
 from conslaw.codegen.model.integrators import pair_product
 from conslaw.codegen.model.pde import PDE
-from conslaw.codegen.model.system import FirstOrderSystem
+from conslaw.codegen.model.real_rows import RealRows, real_value
+from conslaw.codegen.model.system import FirstOrderSystem, in_rates
 from conslaw.runtime.core.errors import InputError, unknown_name, warn
 
 if TYPE_CHECKING:
@@ -41,8 +42,8 @@ class Scheme:
     pde : PDE
         The PDE that the scheme approximates.
     equations : sympy.Expr or sympy.Eq or sequence of them
-        One discrete equation for each field. An expression is taken to equal zero. If time is continuous, only first
-        time derivatives may occur.
+        One discrete equation for each field. An expression is taken to equal zero. If time is continuous, first
+        and second time derivatives may occur. A field u that has the second is run together with its rate, `u_t`.
     laws : mapping, optional
         The discrete characteristic of each law, by name. The name need not be one of the PDE's. For a system, a
         characteristic is a tuple with one entry for each equation.
@@ -90,6 +91,7 @@ class Scheme:
     [True, True]
     """
 
+    _rows = RealRows()
     _floats = Floats()
 
     def __init__(
@@ -107,14 +109,15 @@ class Scheme:
             raise InputError(f"The first argument of Scheme must be a PDE, not {pde!r}.")
         self.pde = pde
         self.name = name
-        self.equations = reading.expressions(equations, "An equation")
+        is_complex = bool(pde._frame.complex_fields)
+        self.equations = reading.expressions(equations, "An equation", is_complex)
         if len(self.equations) != len(pde.fields):
             raise InputError(
                 f"The scheme has {len(self.equations)} equation(s) for {len(pde.fields)} field(s). Give one per field."
             )
-        self._characteristics = reading.characteristics(laws, len(self.equations))
+        self._characteristics = reading.characteristics(laws, len(self.equations), is_complex)
         self._densities = {
-            law: real_expression(density, f"The density of {law!r}")
+            law: real_expression(density, f"The density of {law!r}", may_be_complex=is_complex)
             for law, density in reading.by_name(densities, "densities").items()
         }
         if both := self._densities.keys() & self._characteristics.keys():
@@ -125,13 +128,18 @@ class Scheme:
         frame = frame if frame.discrete else pde._grid(discrete_time=False)
         given = sp.Tuple(*self.equations, *sum(self._characteristics.values(), ()), *self._densities.values())
         check_stencil(given, frame.time in frame.discrete)
+        self._rows = RealRows.of(frame, self.equations)
         self._read_floats(frame, [*given, *self.constraints])
         self._frame = replace(frame, constraints=tuple(map(frame.read, self.constraints)))
-        self._forms = tuple(map(self._frame.read, self.equations))
+        self._forms = tuple(map(frame.read, self._rows.split(frame, self.equations)))
         self._characteristic_forms = {
-            law: tuple(map(self._frame.read, components)) for law, components in self._characteristics.items()
+            law: tuple(map(frame.read, self._rows.split(frame, components)))
+            for law, components in self._characteristics.items()
         }
-        self._density_forms = {law: self._frame.read(density) for law, density in self._densities.items()}
+        self._density_forms = {
+            law: frame.read(real_value(frame, density, f"The density of {law!r}"))
+            for law, density in self._densities.items()
+        }
         self._check_time_dependence()
         self._check_coefficients()
 
@@ -342,21 +350,20 @@ class Scheme:
 
     @cached_property
     def _certificate(self) -> Certificate:
-        pde = self.pde
-        return certify(self._frame, self.equations, self._forms, self._characteristic_forms, pde._forms, pde._splits)
+        return certify(self)
 
     @cached_property
     def _system(self) -> FirstOrderSystem:
-        return FirstOrderSystem(self._frame, self._forms)
+        return FirstOrderSystem.of(self._frame, self._forms)
 
     def _read_floats(self, frame: Frame, written: list[sp.Expr]) -> None:
         """Replace each float by an exact number, jointly with those of the PDE."""
 
         def attempt(trial: TrialProof) -> None:
-            tolerant, equations = trial.frame(frame), list(map(trial.symbolic, self.equations))
+            tolerant, equations = trial.frame(frame), list(map(trial.symbolic, self._rows.split(frame, self.equations)))
             forms, pde = list(map(frame.read, equations)), self.pde._try_laws(trial)
             for components in self._characteristics.values():
-                law = [frame.read(trial.symbolic(q)) for q in components]
+                law = [frame.read(trial.symbolic(q)) for q in self._rows.split(frame, components)]
                 trial.try_divergence(frame, Form.sum(form * q for form, q in zip(forms, law, strict=True)))
                 if frame.time not in frame.discrete and (pairs := pair_product(frame, forms, law)):
                     trial.try_divergence(frame, pairs)
@@ -378,9 +385,7 @@ class Scheme:
 
     def _check_time_dependence(self) -> None:
         time = self._frame.time
-        for equation, form in zip(self.equations, self._forms, strict=True):
-            if not form.jets():
-                raise InputError(f"The equation {equation} = 0 holds no grid function.")
+        self._rows.require_fields(self.equations, self._forms, "grid function")
         levels = {variable.index[time] for form in self._forms for variable in form.jets()}
         if time in self._frame.discrete:
             if len(levels) < 2:
@@ -388,14 +393,17 @@ class Scheme:
             return
         if max(levels) == 0:
             raise InputError(f"The scheme has no time derivative, such as U[0].diff({self.pde.time}).")
-        if max(levels) > 1:
+        if max(levels) > 2:
             raise InputError(
-                "A semidiscrete scheme may hold only first time derivatives. Write u_tt = f as the system "
-                "u_t = v, v_t = f, or use `discrete_time=True` and difference in time yourself."
+                "A semidiscrete scheme may hold only first and second time derivatives. Write u_ttt = f as the system "
+                "u_t = v, v_tt = f, or use `discrete_time=True` and difference in time yourself."
             )
         for law, density in self._density_forms.items():
-            if any(variable.index[time] for variable in density.jets()):
-                raise InputError(f"The density of {law!r} holds a time derivative. Write it in the fields alone.")
+            if any(variable.index[time] for variable in in_rates(self._system.frame, density).jets()):
+                raise InputError(
+                    f"The density of {law!r} holds a time derivative that is no part of the scheme's state. "
+                    "It may hold the fields, and U_t only if the scheme holds U_tt."
+                )
 
     def _check_coefficients(self) -> None:
         frame = self._frame

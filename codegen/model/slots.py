@@ -15,6 +15,7 @@ from conslaw.codegen.ir.lower import lowering
 from conslaw.codegen.ir.nodes import Load, Node, add, const, multiply
 from conslaw.codegen.model.integrators import OTHER_TIME
 from conslaw.codegen.model.scheme import Scheme
+from conslaw.codegen.model.system import in_rates
 from conslaw.runtime.core.errors import InputError
 from conslaw.runtime.core.manifest import Coefficient
 
@@ -67,7 +68,7 @@ class Slots:
     def _leaf(self, expr: sp.Basic) -> Node | None:
         frame = self.frame
         if isinstance(expr, GridValue | sp.Derivative | AppliedUndef):
-            return self.lower(frame.read(expr).as_expr())
+            return self.lower(in_rates(frame, frame.read(expr)).as_expr())
         if isinstance(expr, Jet):
             copy, field = divmod(expr.field, len(frame.fields))
             return Load(program.field_array(expr.index[-1] - self.oldest + 2 * copy, field), expr.index[:-1])

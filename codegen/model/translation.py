@@ -21,8 +21,9 @@ from conslaw.codegen.model.integrators import has_constant_mass, has_timed_coeff
 from conslaw.codegen.model.reading import abridged, shortfall
 from conslaw.codegen.model.scheme import Scheme
 from conslaw.codegen.model.slots import Slots
+from conslaw.codegen.model.system import FirstOrderSystem, definitions, in_rates
 from conslaw.runtime.core.errors import InputError, NotConserved
-from conslaw.runtime.core.manifest import Condition, Entry, Fused, Invariant, Manifest, Parameter, Read
+from conslaw.runtime.core.manifest import ComplexField, Condition, Entry, Fused, Invariant, Manifest, Parameter, Read
 from conslaw.runtime.methods.registry import METHODS, step_tableau
 from conslaw.runtime.methods.tableau import Tableau
 
@@ -53,16 +54,17 @@ def identity(scheme: Scheme, name: str) -> str:
     pde = scheme.pde
     parts = (pde.equations, pde.fields, pde.time, list(pde._characteristics.items()), scheme.equations)
     own = (list(scheme._characteristics.items()), list(scheme._densities.items()), list(scheme._defaults.items()))
-    more = _assumptions(scheme), bool(scheme._floats.meanings)
+    more = _assumptions(scheme), bool(scheme._floats.meanings), scheme._frame.field_names
     return str(sp.srepr((sp.__version__, name, *parts, *own, scheme.constraints, *more), order="none"))
 
 
 def _densities(scheme: Scheme) -> dict[str, Form]:
     """The PDE's laws and then the scheme's own, each with the best density that is known."""
-    frame, proofs = scheme._frame, scheme.verify().laws
-    known = {name: proof._split.density for name, proof in proofs.items()} | scheme._density_forms
+    frame, proofs = scheme._system.frame, scheme.verify().laws
+    known = {name: proof._split.density for name, proof in proofs.items()}
+    known |= {name: in_rates(frame, density) for name, density in scheme._density_forms.items()}
     densities = {
-        name: known[name] if name in known else centred(frame, split.density)
+        name: known[name] if name in known else centred(frame, in_rates(frame, split.density))
         for name, split in scheme.pde._splits.items()
     } | known
     if frame.time in frame.discrete:  # each density is moved to the newest levels of the state
@@ -79,19 +81,21 @@ def _levels(form: Form) -> list[int]:
 
 class Translation:
     def __init__(self, scheme: Scheme) -> None:
-        self._scheme, self._certificate, frame = scheme, scheme.verify(), scheme._frame
+        self._scheme, self._certificate, real = scheme, scheme.verify(), scheme._system
+        frame = real.frame
         known = _densities(scheme)
         components = [form for proof in self._certificate.laws.values() for form in proof._split.components]
         self.slots = slots = Slots(scheme, [*known.values(), *components])
         self.densities = densities = {law: form for law, form in known.items() if slots.holds(form, slots.count - 1)}
-        self._degree = _degree_in_time(scheme, [densities[law] for law in self._certificate.laws if law in densities])
+        self._degree = _degree_in_time(real, [densities[law] for law in self._certificate.laws if law in densities])
+        written = scheme._rows.split(scheme._frame, scheme.equations)
         self.system = program.System(
             fields=len(frame.fields),
             dimensions=frame.time,
             parameters=len(slots.constants),
             slots=slots.count,
             discrete_time=slots.discrete_time,
-            equations=tuple(map(slots.lower, scheme.equations)),
+            equations=tuple(map(slots.lower, real.in_order(written, [form.as_expr() for form in definitions(frame)]))),
             densities=tuple(slots.lower(arranged(frame, form)) for form in densities.values()),
             idle=tuple(program.parameter(k) for k, s in enumerate(slots.constants) if scheme._defaults.get(s) == 0),
             coefficients=len(slots.coefficients),
@@ -109,7 +113,8 @@ class Translation:
         return step_tableau(method, self._degree, self.slots.count - 1, math.pi)
 
     def manifest(self, name: str, entries: tuple[Entry, ...], fused: Fused | None) -> Manifest:
-        scheme, certificate, system, frame = self._scheme, self._certificate, self.system, self._scheme._frame
+        scheme, certificate, system, real = self._scheme, self._certificate, self.system, self._scheme._system
+        frame = real.frame
         loads = {load for expr in (*system.equations, *system.densities) for load in expr.loads}
         data = set(map(program.coefficient_array, range(system.coefficients)))
         nodes = (load.offset for expr in system.equations for load in expr.loads if load.array not in data)
@@ -118,6 +123,7 @@ class Translation:
         coordinates = {program.coordinate_array(axis) for axis in frame.space}
         terms, pde = list(notation.equations(scheme)), scheme.pde
         is_as_written = [own == [given] for own, given in zip(terms, scheme.equations, strict=True)]
+        forms = scheme._rows.joined(scheme._forms)
         return Manifest(
             name=name,
             formula=tuple(map(notation.sum_as_text, terms)),
@@ -136,8 +142,8 @@ class Translation:
             order=certificate.order,
             method=certificate.method,
             degree=self._degree,
-            constant_mass=system.discrete_time or has_constant_mass(frame, scheme._forms),
-            hidden_constraints=() if system.discrete_time else tuple(_hidden_constraints(scheme)),
+            constant_mass=system.discrete_time or has_constant_mass(frame, real.equations),
+            hidden_constraints=() if system.discrete_time else tuple(_hidden_constraints(real)),
             uses_coordinates=any(load.array in coordinates for load in loads),
             uses_time=program.TIME in walk(system.equations) or any(each.level is not None for each in coefficients),
             fused=fused,
@@ -146,10 +152,12 @@ class Translation:
             time=pde.time.name,
             methods=tuple(METHODS),
             is_time_last=all(field.args[-1] == pde.time for field in pde.fields),
-            has_linear_constraints=_has_linear_constraints(scheme),
+            has_linear_constraints=_has_linear_constraints(real),
             is_respelt=bool(scheme._floats.meanings)
-            or any(f.degree() is not None for f, plain in zip(scheme._forms, is_as_written, strict=True) if plain),
+            or any(f.degree() is not None for f, plain in zip(forms, is_as_written, strict=True) if plain),
             coefficients=coefficients,
+            complex_fields=tuple(ComplexField(z.name, first, first + 1) for z, first in frame.complex_fields),
+            rates=frame.rates,
         )
 
 
@@ -169,9 +177,9 @@ def _assumptions(scheme: Scheme) -> tuple[tuple[str, tuple[str, ...]], ...]:
     return tuple((symbol.name, facts) for symbol in symbols if (facts := facts_of(symbol)))
 
 
-def _has_linear_constraints(scheme: Scheme) -> bool:
-    constraints = [form for form in scheme._forms if not any(variable.index[-1] for variable in form.jets())]
-    is_timed = scheme._frame.depends_on_time
+def _has_linear_constraints(system: FirstOrderSystem) -> bool:
+    constraints = [form for form in system.equations if not any(variable.index[-1] for variable in form.jets())]
+    is_timed = system.frame.depends_on_time
     return all(form.degree() == 1 and not any(map(is_timed, form.symbols())) for form in constraints)
 
 
@@ -182,10 +190,10 @@ def _invariant(law: str, density: Form, certificate: Certificate) -> Invariant:
     return Invariant(law, False, (), (), levels)
 
 
-def _hidden_constraints(scheme: Scheme) -> Iterator[tuple[int, int]]:
+def _hidden_constraints(system: FirstOrderSystem) -> Iterator[tuple[int, int]]:
     """Each equation and axis such that the equation, summed along the axis, has no time derivative left."""
-    frame = scheme._frame
-    for row, equation in enumerate(scheme._forms):
+    frame = system.frame
+    for row, equation in enumerate(system.equations):
         rates = equation.where(lambda monomial: any(variable.index[-1] for variable in jets_of(monomial)))
         for axis in frame.space:
             if rates and not euler(frame, rates, [axis]) and euler(frame, equation, [axis]):
@@ -202,13 +210,13 @@ def _conditions(scheme: Scheme, constants: tuple[sp.Symbol, ...]) -> Iterator[Co
             yield Condition(str(expr), expr in scheme.constraints, terms)
 
 
-def _degree_in_time(scheme: Scheme, densities: list[Form]) -> int | None:
+def _degree_in_time(system: FirstOrderSystem, densities: list[Form]) -> int | None:
     """The degree that quadrature in time must integrate: that of the densities, and of the equations plus one."""
-    time = scheme._frame.coordinate(scheme._frame.time)
+    time = system.frame.coordinate(system.frame.time)
 
     def degree(form: Form, extra: int) -> int | None:
         found = form.degree(lambda symbol: is_jet(symbol) or symbol == time)
-        return None if found is None or has_timed_coefficients(scheme._frame, form) else found + extra
+        return None if found is None or has_timed_coefficients(system.frame, form) else found + extra
 
-    degrees = [degree(form, 1) for form in scheme._forms] + [degree(form, 0) for form in densities]
+    degrees = [degree(form, 1) for form in system.equations] + [degree(form, 0) for form in densities]
     return None if None in degrees else max(filter(None, degrees))

@@ -61,7 +61,7 @@ def test_a_false_law_is_refused():
     [
         (u.diff(t) + sp.Function("f")(u), {}, "Write it out"),
         (u.diff(t) + sp.Function("a")(2 * x) * u, {}, "Write it out"),
-        (u.diff(t) + sp.I * u.diff(x, 2), {}, "real and imaginary"),
+        (u.diff(t) + u.diff(x, 2), {"laws": {"mass": sp.I}}, "imaginary unit"),
         (u.diff(t) + v, {}, "1 equation.* 2 field"),
         ("u_t + u_x", {}, "sympy expression"),
         (x + t, {}, "no unknown function"),

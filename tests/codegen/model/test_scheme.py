@@ -86,7 +86,7 @@ def test_a_proved_scheme_pickles():
 @pytest.mark.parametrize(
     ("equations", "cause"),
     [
-        (U[0].diff(t, 2) + U[0], "system"),
+        (U[0].diff(t, 3) + U[0], "system"),
         (m.D(U[0]), "no time derivative"),
         ([ZABUSKY_KRUSKAL] * 2, "2 equation"),
         (U[0].diff(t) + u, "continuous field"),
