@@ -9,7 +9,7 @@ import pytest
 import xarray
 
 import conslaw
-from conslaw import ConslawWarning, Dirichlet, Grid, InputError, Periodic
+from conslaw import Cells, ConslawWarning, Dirichlet, Grid, InputError, Interval, Periodic
 
 from support.readers import read
 
@@ -22,9 +22,10 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 
 @pytest.fixture
 def load(tmp_path):
-    def from_content(content, fields="uv", grid=GRID):
+    def from_content(content, fields="uv", grid=GRID, **options):
         (tmp_path / "data").write_bytes(content.encode() if isinstance(content, str) else content)
-        return {field: values.tolist() for field, values in read(tmp_path / "data", list(fields), grid).items()}
+        found = read(tmp_path / "data", list(fields), grid, **options)
+        return {field: values.tolist() for field, values in found.items()}
 
     return from_content
 
@@ -144,6 +145,42 @@ def test_a_plane_is_placed_by_its_coordinates(load):
     assert all(load(form, "u", grid) == {"u": values.tolist()} for form in forms)
     with pytest.raises(InputError, match="needs the columns x, y"):
         load("u\n" + "1\n" * 9, "u", grid)
+
+
+PSI = np.array(U) + 1j * np.array(V)
+PARTS = ("Re psi,Im psi", "re(psi),im(psi)", "psi_real,psi_imag", "psi (Re),psi (Im)", "psi.re [m],psi.im [m]")
+COMPLEX = {
+    **{names: CLEAN.replace("u,v", names) for names in PARTS},
+    "pandas": xarray.DataArray(PSI, {"x": X}, name="psi").to_dataframe().to_csv(),
+    "savetxt": saved(np.savetxt, np.c_[X, PSI], header="x psi"),
+    "savetxt without a header": saved(np.savetxt, PSI),
+    "matlab": "psi\n" + "\n".join(f"{z.real!r}{z.imag:+}i" for z in PSI.tolist()),
+    "npy": saved(np.save, PSI),
+    "npz": saved(np.savez, x=X[::-1], psi=PSI[::-1]),
+    "npz in parts": saved(np.savez, psi_im=V, psi_re=U),
+    "netcdf": netcdf(xarray.Dataset({"psi": (("complex", "x"), [U, V])}), "scipy"),
+}
+
+
+@pytest.mark.parametrize("name", COMPLEX)
+def test_a_complex_field_is_read_whole_or_in_parts(name, load):
+    assert load(COMPLEX[name], ["psi"], complex_fields=["psi"]) == {"psi": PSI.tolist()}
+
+
+def test_half_of_a_complex_field_is_not_dropped(load):
+    with pytest.raises(InputError, match="'Im psi' is one part of 'psi'|'psi_im' is one part"):
+        load(CLEAN.replace("u,v", "psi,psi_im"), ["psi"], complex_fields=["psi"])
+    with pytest.raises(InputError, match="no header. Name those of Re psi, Im psi"):
+        load("\n".join(ROWS), ["psi"], complex_fields=["psi"])
+    with pytest.raises(InputError, match="complex, but psi is real"):
+        load(COMPLEX["pandas"], ["psi"])
+
+
+def test_data_are_placed_between_walls(load):
+    for axis in (Cells(-1.25, 1.25, 5), Interval(-1, 1, 5)):
+        assert load(SAME["reversed rows"], grid=Grid(x=axis)) == {"u": U, "v": V}
+    with pytest.raises(InputError, match="no node of the grid, whose 5 nodes start at -0.8"):
+        load(CLEAN, grid=Grid(x=Cells(-1, 1, 5)))
 
 
 def test_solve_takes_files_and_goes_on_from_a_result(tmp_path):
