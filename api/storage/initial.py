@@ -192,9 +192,9 @@ def _npz(path: Path, request: Request) -> Dataset:
 
 def _text(path: Path, request: Request) -> Dataset:
     fields, parts, grid, axes = list(request.wanted), request.in_parts, request.grid, list(request.grid.axes)
-    headers = [tables.Header(fields, [*axes, *(part for part in parts if part not in fields)])]
-    if parts != fields:
-        headers.insert(0, tables.Header(parts, axes))
+    # One part alone is looked for too, so that it is refused and not taken for the whole.
+    required = [parts, *([part] for part in parts if part not in fields)] if parts != fields else []
+    headers = [tables.Header(each, axes) for each in (*required, fields)]
     if request.whole:  # a survey seldom calls its column what the PDE does
         headers.append(tables.Header(axes, fields))
     names, values = tables.read(path.read_bytes(), headers, tables.Header(fields, axes))

@@ -23,9 +23,9 @@ def read(path, fields, grid, **options):
     return placed(path, Request(fields, grid, **options), "`initial`")
 
 
-def _initial(fields, grid):
+def _initial(fields, grid, **options):
     def reader(path):
-        values = read(path, fields, grid)
+        values = read(path, fields, grid, **options)
         assert all(values[field].shape == grid.shape and np.isfinite(values[field]).all() for field in fields)
 
     return reader
@@ -77,6 +77,7 @@ def _checkpoint(path):
 
 
 READERS = [_initial(["u", "v"], LINE), _initial(["u"], PLANE), _archived, _result]
+READERS += [_initial(["u"], PLANE, whole=PLANE, interpolates=True), _initial(["u"], LINE, complex_fields=["u"])]
 CHECKPOINT = 255  # rare, since it is slow
 
 
@@ -110,7 +111,9 @@ def seeds():
         ],
         [plane.to_dataframe().to_csv().encode(), b"1 2 3\n4 5 6\n", plane.to_netcdf(engine="scipy")],
         [saved(np.save, u), saved(np.save, u.astype(">i2"))],
-        [(FIXTURES / name).read_bytes() for name in ("format_1.nc", "unfinished_1.nc")],
+        [(FIXTURES / name).read_bytes() for name in ("format_1.nc", "unfinished_1.nc", "format_2.nc")],
+        [b"x,y,u\n-1,-1,2\n3,-1,0.5\n0.5,4,1\n-1,2,7\n", plane.assign_coords(x=[-1, 3]).to_netcdf(engine="scipy")],
+        [b"x,Re u,Im u\n0,1,2\n0.5,1,2\n1,1,2\n1.5,1,2\n", saved(np.savetxt, u + 1j), saved(np.savez, u=u + 1j)],
     ]
     found = [bytes([number]) + bytes(each) for number, contents in enumerate(by_reader) for each in contents]
     return found + [bytes([CHECKPOINT, member]) + b"\7" * 8 for member in range(26)]

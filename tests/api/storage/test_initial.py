@@ -168,8 +168,9 @@ def test_a_complex_field_is_read_whole_or_in_parts(name, load):
 
 
 def test_half_of_a_complex_field_is_not_dropped(load):
-    with pytest.raises(InputError, match="'Im psi' is one part of 'psi'|'psi_im' is one part"):
-        load(CLEAN.replace("u,v", "psi,psi_im"), ["psi"], complex_fields=["psi"])
+    for names in ("psi,psi_im", "Re psi,phase", "modulus,Re psi"):
+        with pytest.raises(InputError, match="is one part of 'psi'"):
+            load(CLEAN.replace("u,v", names), ["psi"], complex_fields=["psi"])
     with pytest.raises(InputError, match="no header. Name those of Re psi, Im psi"):
         load("\n".join(ROWS), ["psi"], complex_fields=["psi"])
     with pytest.raises(InputError, match="complex, but psi is real"):
