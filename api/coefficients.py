@@ -108,8 +108,8 @@ class Source:
         return np.broadcast_to(values, self._grid.shape)
 
     def _read(self, given: Any, interpolates: bool = True) -> Array:
+        from conslaw.storage.datasets import Request
         from conslaw.storage.initial import placed
-        from conslaw.storage.labelled import Request
 
         name, known = self._coefficient.name, [*inputs.coefficient_functions(self._manifest), *self._manifest.fields]
         inputs.require_file(given, name, self._variables)

@@ -86,8 +86,8 @@ def labelled_fields(
     manifest: Manifest, grid: Grid, given: Any, wanted: Sequence[str], label: str
 ) -> dict[str, NDArray[Any]]:
     """Take some fields from one file or labelled object."""
+    from conslaw.storage.datasets import Request
     from conslaw.storage.initial import placed
-    from conslaw.storage.labelled import Request
 
     complex_fields = [field.name for field in manifest.complex_fields]
     return placed(given, Request(wanted, grid, list(manifest.named_fields), complex_fields), label)

@@ -19,7 +19,8 @@ from numpy.typing import NDArray
 from conslaw.runtime.core.errors import InputError, warn
 from conslaw.runtime.core.grid import Grid
 from conslaw.storage import files, netcdf_reader, result_reader, tables
-from conslaw.storage.labelled import Dataset, Request, Variable, nameless, on_grid
+from conslaw.storage.datasets import Dataset, Request, Variable, nameless
+from conslaw.storage.labelled import on_grid
 from conslaw.storage.names import matching
 
 _BYTES_PER_VALUE = 64  # an array with more bytes than this for each node cannot be meant for the grid

@@ -6,6 +6,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from conslaw.runtime.core.errors import InputError
+
 _PART_WORDS = {"Re": ("re", "real"), "Im": ("im", "imag", "imaginary")}
 
 
@@ -46,6 +48,12 @@ def matching(wanted: str, names: Sequence[str], others: Sequence[str] = ()) -> l
         ]:
             return places
     return [k for k, name in enumerate(names) if name not in others and _is_part(name, wanted)]
+
+
+def named(name: str, names: Sequence[str], taken: Sequence[str]) -> str | None:
+    if len(places := matching(name, names, taken)) > 1:
+        raise InputError(f"more than one of its arrays could be {name!r}. Rename the others.")
+    return names[places[0]] if places else None
 
 
 def unique(names: list[str]) -> list[str]:

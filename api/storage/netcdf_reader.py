@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from conslaw.storage.labelled import Variable
+from conslaw.storage.datasets import Variable
 
 CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 HDF5 = b"\x89HDF"

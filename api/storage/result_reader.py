@@ -16,7 +16,7 @@ from conslaw.runtime.core.errors import InputError
 from conslaw.runtime.core.grid import Axis, Cells, Dirichlet, Grid, Interval, Periodic
 from conslaw.solution import LocalResiduals, Solution
 from conslaw.storage import files, netcdf_reader
-from conslaw.storage.labelled import Dataset, Variable
+from conslaw.storage.datasets import Dataset, Variable
 from conslaw.storage.names import in_ascii, unique
 from conslaw.storage.results import FORMAT_VERSION, PARTS
 

@@ -12,8 +12,8 @@ import numpy as np
 
 import conslaw
 from conslaw import Dirichlet, Grid, InputError, Periodic, Solution
+from conslaw.storage.datasets import Request
 from conslaw.storage.initial import placed
-from conslaw.storage.labelled import Request
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 LINE, PLANE = Grid(x=Periodic(0, 2, 4)), Grid(x=Periodic(0, 2, 2), y=Dirichlet(0, 1, 3))
