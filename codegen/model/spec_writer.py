@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import keyword
+from collections.abc import Mapping
 from typing import Any
 
 import sympy as sp
@@ -11,6 +12,7 @@ from sympy.core.function import AppliedUndef
 
 from conslaw.codegen.algebra.grid_functions import GridValue
 from conslaw.codegen.model import notation, reading
+from conslaw.codegen.model.assumptions import facts_of
 from conslaw.codegen.model.scheme import Scheme
 
 
@@ -40,14 +42,22 @@ class _PythonPrinter(notation.TextPrinter):
         if isinstance(expr, notation.Operator):
             plain = sp.Tuple(*(sp.Symbol(self.names[variable]) for variable in expr.args[1]))
             return expr.func(expr.args[0], plain, *expr.args[2:])._sympystr(self)  # type: ignore[no-any-return]
+        if isinstance(expr, AppliedUndef) and expr not in self.names:  # a shifted coefficient
+            function = next(known for known in self.names if getattr(known, "func", None) == expr.func)
+            moves = ((v, moved) for v, moved in zip(function.args, expr.args, strict=True) if moved != v)
+            return self.names[function] + "".join(f".subs({self._print(v)}, {self._print(to)})" for v, to in moves)
         if isinstance(expr, sp.Symbol | AppliedUndef):
             return self.names[expr]
         if isinstance(expr, sp.Integer):
             return str(expr)
         if isinstance(expr, sp.Pow):
             return str(self._print_Pow(expr, rational=True))
-        qualified = isinstance(expr, sp.core.function.Application | sp.NumberSymbol)
+        qualified = isinstance(expr, sp.core.function.Application | sp.NumberSymbol) or expr is sp.I
         return ("sp." if qualified else "") + str(super()._print(expr, **options))
+
+
+def _declaration(name: str, assumptions: Mapping[str, Any]) -> str:
+    return ", ".join([repr(name), *(f"{key}={value}" for key, value in assumptions.items() if key != "commutative")])
 
 
 def spec_source(scheme: Scheme, comment: str = "") -> str:
@@ -66,14 +76,11 @@ def spec_source(scheme: Scheme, comment: str = "") -> str:
     lines = [f"# {line}" for line in comment.splitlines()]
     lines += ["import sympy as sp", "from sympy import S", "", "from conslaw import PDE, Scheme", ""]
     for symbol in (*frame.variables, *constants):
-        assumptions = "".join(
-            f", {key}={value}" for key, value in symbol._assumptions_orig.items() if key != "commutative"
-        )
-        lines.append(f"{names.of[symbol]} = sp.Symbol({symbol.name!r}{assumptions})")
-    for field in pde.fields:
-        lines.append(
-            f"{names.add(field, field.name)} = sp.Function({field.name!r})({', '.join(map(write, field.args))})"
-        )
+        lines.append(f"{names.of[symbol]} = sp.Symbol({_declaration(symbol.name, symbol._assumptions_orig)})")
+    for function in (*pde.fields, *pde.coefficient_functions):
+        facts = dict.fromkeys(facts_of(function) or ["real"] * bool(function.is_real), True)
+        declared = f"sp.Function({_declaration(function.name, facts)})"
+        lines.append(f"{names.add(function, function.name)} = {declared}({', '.join(map(write, function.args))})")
 
     def items(opening: str, entries: list[str], closing: str) -> list[str]:
         return [f"    {opening}", *(f"        {entry}," for entry in entries), f"    {closing},"] if entries else []
@@ -85,7 +92,8 @@ def spec_source(scheme: Scheme, comment: str = "") -> str:
     options = ["discrete_time=True"] * (frame.time in frame.discrete)
     if len(space := [frame.variables[axis] for axis in frame.discrete if axis != frame.time]) < frame.time:
         options.append(f"along={write(space)}")
-    labels = [names.add(name, name.upper() if len(name) == 1 else name + "_grid") for name in frame.field_names]
+    field_names = [field.name for field in pde.fields]
+    labels = [names.add(name, name.upper() if len(name) == 1 else name + "_grid") for name in field_names]
     axes = [
         names.add(axis, "m" if len(frame.discrete) == 1 else f"m_{variable_names[axis]}") for axis in frame.discrete
     ]
