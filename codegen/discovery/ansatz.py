@@ -2,7 +2,7 @@
 
 The ansatz is a polynomial in centred differences. Each product of differences approximates one product of derivatives,
 so consistency fixes the terms below the requested order. Each other term has a free coefficient, which is a pure
-number, and a known order in the steps.
+number, and a known order in the steps. A coefficient function is a factor like any field.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from conslaw.codegen.algebra.atoms import ATOMS, Index
+from conslaw.codegen.algebra.atoms import ATOMS, Index, JetSymbol
 from conslaw.codegen.algebra.differences import Difference, in_differences
 from conslaw.codegen.algebra.form import ZERO, Form
 from conslaw.codegen.algebra.frame import Frame
@@ -75,15 +75,17 @@ def forced_terms(stencil: Stencil, continuous: Form, order: int) -> Form:
     fitting, target = set(stencil.orders()), _target_series(stencil, continuous, order)
     along_new_axes = stencil.source.discretized(stencil.axes)
     weights = (
-        sum(sum(stencil.orders_of(ATOMS[a].expr)) * int(e) for a, e in m if ATOMS[a].jets) for m in continuous.terms
+        sum(sum(stencil.orders_of(ATOMS[a].expr)) * int(e) for a, e in m if isinstance(ATOMS[a].expr, JetSymbol))
+        for m in continuous.terms
     )
     length = order + max(weights, default=0)
     taylor, result = Taylor(along_new_axes, stencil.centre, length), ZERO
     for power in range(order):
         error = target[power] - taylor(in_nodal_values(along_new_axes, result)).terms.get(power, ZERO)
-        if any(stencil.orders_of(variable) not in fitting for variable in error.jets()):
+        variables = [v for v in error.all_jets() if any(map(v.depends_on, stencil.axes))]
+        if any(stencil.orders_of(variable) not in fitting for variable in variables):
             raise StencilTooSmall
-        values = {v: Form.atom(stencil.difference(stencil.stem_of(v), stencil.orders_of(v))) for v in error.jets()}
+        values = {v: Form.atom(stencil.difference(stencil.stem_of(v), stencil.orders_of(v))) for v in variables}
         result += error.substitute(values | {stencil.source.coordinate(a): _centre(stencil, a) for a in stencil.axes})
     return result
 
@@ -106,12 +108,13 @@ def free_terms(stencil: Stencil, continuous: Form, order: int) -> Iterator[Direc
     """Yield the terms that can be added to the forced terms without lowering the order."""
     for shape in _shapes(stencil, continuous):
         orders = stencil.orders([axis for axis, count in zip(stencil.axes, shape.derivatives, strict=True) if count])
-        if (count := math.prod(math.comb(len(orders) + n - 1, n) for _, n in shape.stems)) > MOST_UNKNOWNS:
+        options = [([each for each in orders if stencil.applies_to(stem, each)], n) for stem, n in shape.stems]
+        if (count := math.prod(math.comb(len(own) + n - 1, n) for own, n in options)) > MOST_UNKNOWNS:
             raise InputError(
                 f"A term of degree {sum(n for _, n in shape.stems)} has {count} coefficients on this stencil, "
                 f"and the limit is {MOST_UNKNOWNS}. Take a smaller stencil."
             )
-        by_stem = [itertools.combinations_with_replacement(orders, n) for _, n in shape.stems]
+        by_stem = [itertools.combinations_with_replacement(own, n) for own, n in options]
         # A factor x may be replaced by the step h, just as a factor U may be replaced by h D U.
         for choices, lost in itertools.product(
             itertools.product(*by_stem), itertools.product(*(range(n + 1) for n in shape.coordinates))

@@ -6,13 +6,14 @@ A scheme A has a law with characteristic Q exactly when E(A·Q) = 0, where E is 
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cache
 
 import sympy as sp
 
+from conslaw.codegen.algebra.divergence import split
 from conslaw.codegen.algebra.euler import euler
-from conslaw.codegen.algebra.form import Form, Monomial, Rational, jets_of, product
+from conslaw.codegen.algebra.form import Form, Monomial, Rational, coefficient_jets_of, jets_of, product
 from conslaw.codegen.algebra.frame import Frame
 from conslaw.codegen.discovery.solving import polynomials as polys
 from conslaw.codegen.discovery.solving.polynomials import Poly
@@ -21,18 +22,21 @@ from conslaw.codegen.discovery.space import Space
 Linear = dict[polys.Monomial, Rational]  # an affine function of the unknowns, with its constant term under ()
 
 
-def determining_equations(space: Space, law: str) -> list[Poly]:
+def determining_equations(space: Space, law: str, allows_sources: bool = True) -> list[Poly]:
     """Return the polynomials in the unknowns that must vanish for the scheme to keep this law.
 
     A·Q is reduced modulo divergences, and the coefficient of each monomial gives one equation. The steps and the PDE's
     coefficients count as variables in those monomials, so the result is for generic values of them.
+
+    A *source* is a term that holds coefficient functions but no field. If `allows_sources`, it may be left over, and
+    then joins the density as a multiple of t.
     """
     rows = range(len(space.entries[law]))
     left, right = (_clear_denominators([_by_monomial(space, owner, row) for row in rows]) for owner in (None, law))
     pairs = [
         (product(m, n), a, (row, n)) for row in rows for m, a in left[row].items() for n in right[row]
     ]  # fmt: skip
-    image = ModuloDivergences(space.frame, {monomial for monomial, _, _ in pairs})
+    image = ModuloDivergences(space.frame, {monomial for monomial, _, _ in pairs}, allows_sources)
 
     # Terms that multiply the same monomial of Q are summed first, because multiplying out is the costly part.
     sums: dict[Hashable, dict[tuple[int, Monomial], Poly]] = {}
@@ -53,6 +57,13 @@ def determining_equations(space: Space, law: str) -> list[Poly]:
     return [polys.primitive(equation) for equation in equations if equation]
 
 
+def has_sources(frame: Frame, equations: Sequence[Form], characteristic: Sequence[Form]) -> bool:
+    """Whether a law that is to be discretized has sources itself, as the mass of u_t + u_x = b(x) has."""
+    whole = Form.sum(equation * q for equation, q in zip(equations, characteristic, strict=True))
+    sources = whole.where(lambda monomial: not jets_of(monomial) and bool(coefficient_jets_of(monomial)))
+    return frame.coordinate(frame.time) in split(frame, sources).density.symbols()
+
+
 def _by_monomial(space: Space, law: str | None, row: int) -> dict[Monomial, Linear]:
     table: dict[Monomial, Linear] = {m: {(): value} for m, value in space.entries[law][row].nodal.terms.items()}
     for number, unknown in space.numbered(law, row):
@@ -69,11 +80,14 @@ def _clear_denominators(tables: list[dict[Monomial, Linear]]) -> list[dict[Monom
 class ModuloDivergences:
     """A linear map on the given monomials, with whole-number weights, whose kernel is the divergences."""
 
-    def __init__(self, frame: Frame, monomials: Iterable[Monomial]) -> None:
-        self.frame = frame
+    def __init__(self, frame: Frame, monomials: Iterable[Monomial], allows_sources: bool) -> None:
+        self.frame, self.allows_sources = frame, allows_sources
         self.continuous = [axis for axis in frame.axes if axis not in frame.discrete]
         together = Form(dict.fromkeys(monomials, sp.QQ(1)))
-        self.holds_coordinates = any(frame.coordinate(axis) in together.symbols() for axis in self.continuous)
+        self.holds_coordinates = any(
+            frame.coordinate(axis) in together.symbols() or any(v.depends_on(axis) for v in together.coefficient_jets())
+            for axis in self.continuous
+        )
         groups = together.coefficients(lambda atom: any(map(frame.varies, atom.symbols)))
         self.constants = _independent_constants({m for form in groups.values() for m in form.terms})
         self.parts = {product(outer, inner): (outer, inner) for outer, form in groups.items() for inner in form.terms}
@@ -90,11 +104,13 @@ class ModuloDivergences:
 
     def _image_of_varying(self, monomial: Monomial) -> dict[tuple[Hashable, Monomial], int]:
         variables = jets_of(monomial)
-        form = Form({monomial: sp.QQ(1)} if variables else {})
+        anchors = variables or ([] if self.allows_sources else coefficient_jets_of(monomial))
+        has_derivative = any(v.index[axis] for v in anchors for axis in self.continuous)
+        form = Form({monomial: sp.QQ(1)} if anchors else {})
         for axis in self.frame.discrete:
-            form = self.frame.shift(form, axis, -min((variable.index[axis] for variable in variables), default=0))
+            form = self.frame.shift(form, axis, -min((v.index[axis] for v in anchors if v.depends_on(axis)), default=0))
         # With no derivative to integrate by parts, moving the term to the origin is a normal form already.
-        is_normal = not self.holds_coordinates and not any(v.index[a] for v in variables for a in self.continuous)
+        is_normal = not has_derivative and not (self.holds_coordinates and variables)
         parts = {None: form} if is_normal else self._euler(form)
         return {(label, term): int(value) for label, part in parts.items() for term, value in part.terms.items()}
 

@@ -93,16 +93,16 @@ class Family(Scheme):
         taken = {
             s.name for s in (*stage.pde.coefficients, *space.frame.variables, *(source.parameters if source else ()))
         }
+        taken |= {function.name for function in stage.pde.coefficient_functions}
         taken |= {s.name for entries in space.entries.values() for entry in entries for s in entry.nodal.symbols()}
         names = (f"a{k}" for k in itertools.count(1) if f"a{k}" not in taken)
         self._symbols = {unknown: sp.Symbol(next(names)) for unknown in component.free}
         self._values = [self._fraction(top, bottom) for top, bottom in component.fractions]
-        rows = range(len(stage.pde.equations))
         defaults = {self._symbols[unknown]: value for unknown, value in (member.point or {}).items()}
         super().__init__(
             stage.pde,
-            [self._expression(None, row) for row in rows],
-            laws={law: [self._expression(law, row) for row in rows] for law in stage.laws},
+            self._expressions(None),
+            laws={law: self._expressions(law) for law in stage.laws},
             name=name,
             constraints=[
                 *(source.constraints if source else ()),
@@ -219,6 +219,11 @@ class Family(Scheme):
             if self._values[number]:
                 parts[unknown.axis].append(self._values[number] * expr(unknown.direction.form))
         return {axis: sp.Add(*terms) for axis, terms in parts.items()}
+
+    def _expressions(self, law: str | None) -> list[sp.Expr]:
+        stage = self._stage
+        rows = [self._expression(law, row) for row in range(len(stage.space.entries[law]))]
+        return (stage.source or stage.pde)._rows.rewritten(stage.space.frame, rows)
 
     def _expression(self, law: str | None, row: int) -> sp.Expr:
         frame = self._stage.space.frame

@@ -15,7 +15,7 @@ import sympy as sp
 from sympy.polys.constructor import construct_domain
 from sympy.polys.matrices import DomainMatrix
 
-from conslaw.codegen.algebra.atoms import jet
+from conslaw.codegen.algebra.atoms import JetSymbol, jet
 from conslaw.codegen.algebra.euler import euler
 from conslaw.codegen.algebra.form import ONE, Form
 from conslaw.codegen.algebra.frame import Frame
@@ -50,7 +50,9 @@ def characteristics(
 
 def _monomials(frame: Frame, order: int, degree: int, explicit: int, time_order: int) -> list[Form]:
     space_orders = [k for k in itertools.product(range(order + 1), repeat=frame.time) if sum(k) <= order]
-    jets = [jet(f, (*k, n)) for n in range(time_order + 1) for k in space_orders for f in range(len(frame.fields))]
+    functions: list[JetSymbol] = [jet(f, frame.origin) for f in range(len(frame.fields))]
+    functions += map(frame.coefficient_at_origin, range(len(frame.coefficients)))
+    jets = list(dict.fromkeys(f.at((*k, n)) for n in range(time_order + 1) for k in space_orders for f in functions))
     count = len(frame.fields) * math.comb(len(jets) + degree, degree) * math.comb(len(frame.axes) + explicit, explicit)
     if count > MOST_CANDIDATES:
         raise InputError(

@@ -18,6 +18,7 @@ from conslaw.codegen.algebra.atoms import ATOMS, Step
 from conslaw.codegen.algebra.form import Form, Monomial, degree_in, is_jet, jets_of
 from conslaw.codegen.discovery.solving.parametrisation import SMALL_VALUES, Component, RealPoint
 from conslaw.codegen.discovery.space import Space
+from conslaw.codegen.model.system import FirstOrderSystem, definitions, in_rates
 
 _TYPICAL_STEP = 0.5
 # The number of intervals into which the wave numbers divide [0, π], by the number of axes. Each is even, so that π/2 is
@@ -140,13 +141,18 @@ class MemberSelector:
         """What each unknown adds to the Fourier symbol of the scheme, linearised about zero.
 
         The indices are [unknown, ∂/∂U or ∂/∂U_t, wave number, equation, field]. The table is empty unless time is the
-        only continuous variable.
+        only continuous variable. A scheme with U_tt is taken as its first-order system.
         """
         frame = self.space.frame
-        waves = _wave_numbers(frame.time) if frame.discrete == frame.space else np.zeros((0, frame.time))
-        table = np.zeros((len(self.unknowns) + 1, 2, len(waves), len(self.rows), len(self.rows)), complex)
-        for row in self.rows if len(waves) else ():
-            for number, form in self._by_unknown(None, row):
+        if frame.discrete != frame.space:
+            return np.zeros((len(self.unknowns) + 1, 0), complex)
+        frame = FirstOrderSystem.of(frame, [entry.nodal for entry in self.space.entries[None]]).frame
+        rows = [[(number, in_rates(frame, form)) for number, form in self._by_unknown(None, row)] for row in self.rows]
+        rows += [[(0, definition)] for definition in definitions(frame)]
+        waves = _wave_numbers(frame.time)
+        table = np.zeros((len(self.unknowns) + 1, 2, len(waves), len(rows), len(rows)), complex)
+        for row, forms in enumerate(rows):
+            for number, form in forms:
                 for monomial, value in form.terms.items():
                     if degree_in(monomial, is_jet) == 1:
                         (variable,) = jets_of(monomial)

@@ -7,6 +7,7 @@ of the family's component.
 from __future__ import annotations
 
 import itertools
+import operator
 import random
 from collections.abc import Iterator, Sequence
 
@@ -34,11 +35,8 @@ def lies_in(space: Space, component: Component, determining: Sequence[Poly], sch
     Only the equations are compared, and each may be shifted or scaled. The scheme's characteristics are ignored.
     """
     frame = scheme._frame
-    if (frame.field_names, frame.variables, frame.discrete) != (
-        space.frame.field_names,
-        space.frame.variables,
-        space.frame.discrete,
-    ):
+    traits = operator.attrgetter("field_names", "coefficients", "variables", "discrete")
+    if traits(frame) != traits(space.frame):
         return False
     generic = {symbol for entry in space.entries[None] for symbol in entry.nodal.symbols()}
     parameters = [s for p in scheme.parameters if (s := frame.read(p).as_expr()) not in generic]

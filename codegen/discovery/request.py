@@ -6,10 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from conslaw.codegen.algebra.atoms import atom_number
+import sympy as sp
+
+from conslaw.codegen.algebra.atoms import JetSymbol, atom_number
 from conslaw.codegen.algebra.divergence import parts_of
-from conslaw.codegen.algebra.form import ZERO, Form, is_jet
+from conslaw.codegen.algebra.form import ZERO, Form
 from conslaw.codegen.algebra.frame import Frame
+from conslaw.codegen.algebra.grid_functions import derivative_of_data
 from conslaw.codegen.algebra.order import HIGHEST_ORDER, centre_of
 from conslaw.codegen.algebra.series import Taylor
 from conslaw.codegen.discovery.ansatz import StencilTooSmall, forced_terms
@@ -17,6 +20,7 @@ from conslaw.codegen.discovery.stencil import Stencil
 from conslaw.codegen.model import reading
 from conslaw.codegen.model.pde import PDE
 from conslaw.codegen.model.scheme import Scheme
+from conslaw.codegen.model.spelling import for_users
 from conslaw.runtime.core.errors import InputError, NotConserved, unknown_name
 
 MOST_POINTS = 17
@@ -91,16 +95,25 @@ def _points(frame: Frame, stencil: Any, along: Any) -> dict[int, int]:
 def _check_polynomial(stencil: Stencil, equations: Sequence[Form], laws: Mapping[str, Sequence[Form]]) -> None:
     frame = stencil.source
     coordinates = [frame.coordinate(axis) for axis in stencil.axes]
+
+    def is_discretized(symbol: sp.Symbol) -> bool:
+        return any(map(symbol.depends_on, stencil.axes)) if isinstance(symbol, JetSymbol) else symbol in coordinates
+
     for form in (*equations, *(q for components in laws.values() for q in components)):
-        if form.degree(lambda symbol: is_jet(symbol) or symbol in coordinates) is None:
+        if form.degree(is_discretized) is None:
+            is_in_data = form.degree() is not None and form.coefficient_jets()
+            hint = "If it holds 1/b, say, make that the coefficient. " if is_in_data else ""
             raise InputError(
-                f"`discover` needs polynomials, and {reading.abridged(frame.write(form))} is none. "
-                "Declare a scheme with `Scheme`: any is proved and compiled."
+                f"`discover` needs polynomials, and {reading.abridged(for_users(frame, form))} is none. "
+                f"{hint}Declare a scheme with `Scheme`: any is proved and compiled."
             )
-    if frame.time not in stencil.axes and any(v.index[frame.time] > 1 for form in equations for v in form.jets()):
+        rates = [variable for variable in form.coefficient_jets() if variable.index[frame.time]]
+        if rates and stencil.target.discrete == frame.space:
+            raise derivative_of_data(frame.written_jet(rates[0]))
+    if frame.time not in stencil.axes and any(v.index[frame.time] > 2 for form in equations for v in form.jets()):
         raise InputError(
-            "A semidiscrete scheme may hold only first time derivatives. Write u_tt = f as the system "
-            f"u_t = v, v_t = f, or discretize time too, with along={tuple(frame.variables)}."
+            "A semidiscrete scheme may hold only first and second time derivatives. Write u_ttt = f as the system "
+            f"u_t = v, v_tt = f, or discretize time too, with along={tuple(frame.variables)}."
         )
 
 
@@ -137,7 +150,7 @@ def _check_limit(stencil: Stencil, name: str, discrete: Sequence[Form], continuo
         if series is None or series.start < 0 or series.terms.get(0, ZERO) != theirs:
             raise InputError(
                 f"The characteristic given for {name!r} must be a polynomial that approximates "
-                f"{stencil.source.write(theirs)}."
+                f"{for_users(stencil.source, theirs)}."
             )
 
 

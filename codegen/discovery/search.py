@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from conslaw.codegen.discovery.conditions import determining_equations
+from conslaw.codegen.discovery.complex_terms import same_complex_terms
+from conslaw.codegen.discovery.conditions import determining_equations, has_sources
 from conslaw.codegen.discovery.family import Families, Stage
 from conslaw.codegen.discovery.request import Request, request
 from conslaw.codegen.discovery.solving.branch import Branch
@@ -36,7 +37,8 @@ def discover(
 
     Each term of the PDE is replaced by a general polynomial of the same degree, and an equation in divergence form
     keeps that form. Symbolic coefficients are taken as generic. A special value may allow more schemes, so substitute
-    it first.
+    it first. A coefficient function is discretized as a field is, and the schemes keep their laws for every such
+    function. A complex term keeps its degrees in the field and in its conjugate.
 
     Parameters
     ----------
@@ -117,14 +119,22 @@ class _Search:
 
     def run(self) -> Families:
         self.space.add_equations(self.asked.equations)
-        self.finished = stage = Stage(self.asked.pde, self.asked.source, self.space, (), (), (Branch(),))
+        rows = (self.asked.source or self.asked.pde)._rows
+        equations = same_complex_terms(self.space, rows, None)
+        leaves = list(solve(Branch(tuple(equations)))) if equations else [Branch()]
+        self.finished = stage = Stage(
+            self.asked.pde, self.asked.source, self.space, (), tuple(equations), tuple(leaves)
+        )
         for law, characteristic in self.asked.laws.items():
             self.task, self.progress = f"adding the law {law!r}", Progress()
             if law in self.asked.given:
                 self.space.add_discrete_law(law, self.asked.given[law])
             else:
                 self.space.add_law(law, characteristic, is_free=law not in self.asked.nodal)
-            equations = determining_equations(self.space, law)
+            allows_sources = has_sources(self.asked.stencil.source, self.asked.equations, characteristic)
+            equations = same_complex_terms(self.space, rows, law) + determining_equations(
+                self.space, law, allows_sources
+            )
             # A leaf in the closure of a larger one is solved further too. It holds points at which the larger leaf's
             # denominators vanish.
             leaves = [leaf for start in stage.leaves for leaf in solve(start.with_equations(equations), self.progress)]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
-from conslaw.codegen.algebra.atoms import Index, Jet
+from conslaw.codegen.algebra.atoms import Index, JetSymbol
 from conslaw.codegen.algebra.differences import Difference, centred_basis
 from conslaw.codegen.algebra.frame import Frame
 
@@ -47,10 +47,10 @@ class Stencil:
         )
         return replace(self, offsets=offsets, flux_axis=axis)
 
-    def orders_of(self, variable: Jet) -> Index:
+    def orders_of(self, variable: JetSymbol) -> Index:
         return tuple(variable.index[axis] for axis in self.axes)
 
-    def stem_of(self, factor: Jet | Difference) -> Difference:
+    def stem_of(self, factor: JetSymbol | Difference) -> Difference:
         """Return the *stem* of a factor, which is the factor without its derivatives along the stencil's axes.
 
         The stem of u_xx is u. A stem keeps any differences along variables that were discretized earlier.
@@ -77,6 +77,10 @@ class Stencil:
         return [
             orders for orders, axes in zip(every, used, strict=True) if not axes or (len(axes) == 1 and axes[0] in arms)
         ]
+
+    def applies_to(self, stem: Difference, orders: Index) -> bool:
+        """Whether such a difference can be nonzero. That of a coefficient is zero along an axis which it lacks."""
+        return all(stem.start.depends_on(axis) for axis, order in zip(self.axes, orders, strict=True) if order)
 
     def difference(self, stem: Difference, orders: Index) -> Difference:
         """Return the difference of `stem` that has these orders and is centred on the stencil."""

@@ -268,7 +268,7 @@ class PDE:
         order : int
             The highest order of the space derivatives in a characteristic.
         degree : int
-            The highest total degree in the fields and their derivatives.
+            The highest total degree in the fields, the coefficient functions and their derivatives.
         explicit : int, default 0
             The highest total degree in the independent variables, such as x and t.
         time_derivatives : int, default 0
