@@ -33,6 +33,7 @@ for name in conslaw.available():
     wave = -0.3 / np.cosh((grid.coords["x"] % (2000.5 / 17) - 59) / 4) ** 2
     data = dict.fromkeys(scheme.fields, wave)
     options = {"threads": 1} if scheme.method else {"threads": 1, "second_level": data}
+    options["params"] = {coefficient.name: 1 - wave for coefficient in scheme._manifest.coefficients}
     (times[name],) = best_times([lambda: scheme.solve(data, grid, (0, 20), 0.1, **options)], 0.3)
 print(json.dumps(times))
 """

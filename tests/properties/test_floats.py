@@ -7,6 +7,7 @@ from importlib import import_module
 import numpy as np
 import pytest
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 import conslaw
 from conslaw import PDE, ConslawWarning, InputError, NotConserved, Scheme, discover
@@ -33,7 +34,8 @@ def rescaled(scheme, rows, fields, space):
     def scaled(expr):
         expr = expr.doit()
         names = [field.name for field in pde.fields]
-        rule = {value: fields[names.index(value.field_name)] * value for value in expr.atoms(GridValue)}
+        rule = {function: function for function in expr.atoms(AppliedUndef)}  # a coefficient keeps its shifts
+        rule |= {value: fields[names.index(value.field_name)] * value for value in expr.atoms(GridValue)}
         rule |= {field: factor * field for field, factor in zip(pde.fields, fields, strict=True)}
         for each in expr.atoms(sp.Derivative):
             rule[each] = rule[each.expr] / each.expr * space ** each.variables.count(x) * each

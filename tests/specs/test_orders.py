@@ -67,9 +67,10 @@ def test_order_in_time(name, method):
         data = dict(
             zip(scheme.fields, [lambda x: 0.3 * np.sin(x / 4) + 0.2, lambda x: 0.3 * np.cos(x / 2)], strict=False)
         )
+    params = dict.fromkeys(problem_of(name).params or (), lambda x: 1 + 0.2 * np.cos(x / 4))
 
     def final(dt, method):
-        return quietly(scheme.solve, data, grid, (0, 2), dt, method=method)["u"][-1]
+        return quietly(scheme.solve, data, grid, (0, 2), dt, method=method, params=params)[scheme.fields[0]][-1]
 
     assert order_in_time(final, method) == pytest.approx(METHODS[method].order, abs=0.3)
 
