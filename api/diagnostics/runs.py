@@ -66,7 +66,7 @@ def unmet_constraints(simulation: Simulation) -> Iterator[str]:
         return
     operator, slots = simulation.state.operator, np.array([values, np.zeros_like(values)])
     laid_out = operator.residual(slots, simulation.time)
-    residuals = [laid_out[row][domain.positions(domain.unknown, shift)] for row, shift in enumerate(domain.shifts)]
+    residuals = [laid_out[row][domain.positions(box)] for row, box in enumerate(domain.nodes.imposed)]
     consequence = "and that part of the solution will flicker from step to step"
     for row, axis in manifest.hidden_constraints:
         excess = abs(residuals[row].mean(axis)).max()

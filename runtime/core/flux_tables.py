@@ -19,8 +19,9 @@ from typing import Any
 import numpy as np
 
 Extended = Any  # a long double, or an array of them
-Leaf = Callable[[list[Any]], Extended]
+Leaf = Callable[[Any], Extended]
 
+VARYING = ("field", "coefficient", "coordinate", "time")
 _STEP = 1e-3  # of the fourth-order difference that gives the derivative of an atom such as sin U
 _FUNCTIONS: dict[str, Callable[..., Extended]] = {
     "sum": lambda *terms: reduce(operator.add, terms),
@@ -55,15 +56,17 @@ class LawTables:
     is_tracked: bool = False  # the state's invariant for this law is the sum of this very density
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FluxTables:
     laws: Mapping[str, LawTables]
     reach: list[int]
+    walls: Mapping[str, Any]  # what codegen/walls/facts.py has found; empty in a scheme that release 0.1.0 pickled
 
     @staticmethod
     def from_json(text: str) -> FluxTables:
         data = json.loads(text)
-        return FluxTables({name: LawTables(**law) for name, law in data["laws"].items()}, data["reach"])
+        laws = {name: LawTables(**law) for name, law in data["laws"].items()}
+        return FluxTables(laws, data["reach"], data.get("walls", {}))
 
     @cached_property
     def reads(self) -> set[tuple[int, tuple[int, ...]]]:
@@ -74,31 +77,32 @@ class FluxTables:
             (field, tuple(k + further * (other == axis) for other, k in enumerate(offset)))
             for axis, table in tables
             for atom in table["varying"]
-            for field, offset in _fields_in(atom)
+            for _, _, field, offset in (leaf for leaf in leaves_of(atom) if leaf[0] == "field")
             for further in (0, 1)
         }
 
 
-def _fields_in(expr: list[Any]) -> Iterator[tuple[int, tuple[int, ...]]]:
-    if expr[0] == "field":
-        yield expr[2], tuple(expr[3])
-    else:
-        yield from (read for argument in expr[1:] if isinstance(argument, list) for read in _fields_in(argument))
+def leaves_of(expr: Sequence[Any]) -> Iterator[Any]:
+    """The values in an atom that vary: those of the fields, the coefficients, the coordinates and time."""
+    if expr[0] in VARYING:
+        yield expr
+    elif expr[0] not in ("number", "scalar"):
+        yield from (leaf for argument in expr[1:] for leaf in leaves_of(argument))
 
 
-def _number(text: str) -> Extended:
-    fraction = Fraction(text)
+def extended(number: str | Fraction) -> Extended:
+    fraction = Fraction(number)
     high = float(fraction)
     return np.longdouble(high) + float(fraction - Fraction(high))
 
 
-def _value(expr: list[Any], leaf: Leaf) -> Extended:
+def value_of(expr: Sequence[Any], leaf: Leaf) -> Extended:
     kind, *arguments = expr
-    if kind in ("field", "coefficient", "coordinate", "time", "scalar"):
+    if kind in VARYING or kind == "scalar":
         return leaf(expr)
     if kind == "number":
-        return _number(arguments[0])
-    return (_FUNCTIONS.get(kind) or getattr(np, kind))(*(_value(argument, leaf) for argument in arguments))
+        return extended(arguments[0])
+    return (_FUNCTIONS.get(kind) or getattr(np, kind))(*(value_of(argument, leaf) for argument in arguments))
 
 
 class Table:
@@ -110,14 +114,14 @@ class Table:
 
     def __init__(self, table: Mapping[str, Any], scalars: Sequence[float], precision: type) -> None:
         self._atoms = table["varying"]
-        constants = [_value(atom, lambda leaf: np.longdouble(scalars[leaf[1]])) for atom in table["constant"]]
+        constants = [value_of(atom, lambda leaf: np.longdouble(scalars[leaf[1]])) for atom in table["constant"]]
         self._scalars, self._precision = scalars, precision
         self._tree: dict[Any, Any] = {None: 0}
         for weight, constant, varying in table["terms"]:
             node = self._tree
             for atom in varying:
                 node = node.setdefault(atom, {None: 0})
-            node[None] += math.prod((constants[atom] for atom in constant), start=_number(weight))
+            node[None] += math.prod((constants[atom] for atom in constant), start=extended(weight))
 
     def __call__(self, leaf: Leaf) -> Extended:
         atoms = [self._atom(atom, leaf) for atom in self._atoms]
@@ -156,4 +160,4 @@ class Table:
         def any_leaf(expr: list[Any]) -> Extended:
             return np.longdouble(self._scalars[expr[1]]) if expr[0] == "scalar" else leaf(expr)
 
-        return np.asarray(_value(atom, any_leaf), self._precision)
+        return np.asarray(value_of(atom, any_leaf), self._precision)

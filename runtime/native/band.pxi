@@ -5,7 +5,7 @@ cdef extern from "lanes.h" nogil:
     enum: WIDEST_PLAIN
 
     ctypedef struct Factors:
-        ptrdiff_t fields, lower, upper, parts
+        ptrdiff_t fields, lower, upper, parts, free_stride
         bint is_single, is_plain
         double scale
         double** entries
@@ -36,6 +36,14 @@ cdef class Band(Owner):
     cdef const Py_ssize_t* shifts
     cdef double** sides
     cdef double** targets
+    # The folds of solvers/line/folding.py, by position. Their diagonals are numbered as `factors.entries` are.
+    cdef Py_ssize_t fold_count
+    cdef const Py_ssize_t* fold_positions
+    cdef const Py_ssize_t* fold_sources
+    cdef const Py_ssize_t* fold_targets
+    cdef const double* fold_weights
+    cdef double** later   # the entries from some node of a batch on
+    cdef double** folded  # a copy of one node's entries
 
     def __init__(self, block, alignment, bint is_single, Py_ssize_t capacity, bint all_vary=False):
         cdef Py_ssize_t fields = len(alignment.equations), parts = block.parts, rows = capacity * fields
@@ -76,6 +84,48 @@ cdef class Band(Owner):
                     values[part * count + entry] + (LANES * (self.shifts[k // width] - least_shift) & moving[k])
                     if entry >= 0 else zeros
                 )
+
+    def fold(self, positions, rows, sources, targets, weights):
+        cdef Py_ssize_t width = self.factors.lower + self.factors.upper + 1
+        self.fold_count, self.fold_positions = len(positions), <Py_ssize_t*>self.hold(positions)
+        self.fold_sources = <Py_ssize_t*>self.hold(rows * width + self.factors.lower + sources)
+        self.fold_targets = <Py_ssize_t*>self.hold(rows * width + self.factors.lower + targets)
+        self.fold_weights = <double*>self.hold(weights)
+        self.later = self.pointers(self.factors.fields * width * self.factors.parts)
+        self.folded = self.scratch(self.factors.fields * width * self.factors.parts, 1)
+
+    cdef void factor_batch(
+        self, const double* is_free, Py_ssize_t row, Py_ssize_t first, Py_ssize_t rows
+    ) noexcept nogil:
+        """Factor the batch that the kernel has written. It starts at this row of the layout, after `first` nodes."""
+        cdef Factors part = self.factors
+        cdef Py_ssize_t count = part.fields * (part.lower + part.upper + 1) * part.parts, done = 0, fold = 0, nodes, k
+        while fold < self.fold_count and self.fold_positions[fold] < LANES * row:
+            fold += 1
+        while done < rows:
+            nodes = (min(self.fold_positions[fold] // LANES - row, rows) if fold < self.fold_count else rows) - done
+            for k in range(count if done or not nodes else 0):
+                self.later[k] = self.factors.entries[k]
+                self.later[k] += LANES * done if part.is_plain or part.moving[k // part.parts] else 0
+            part.entries = self.later if done else self.factors.entries
+            if not nodes:
+                fold, part.entries, nodes = self.fold_node(fold, count), self.folded, 1
+            factor(&part, self.sides, is_free + LANES * (row + done) if is_free else NULL, first + done, nodes)
+            done += nodes
+
+    cdef Py_ssize_t fold_node(self, Py_ssize_t fold, Py_ssize_t count) noexcept nogil:
+        """Copy a row of `later` to `folded`, and apply its folds, which start at this one. Gives the next."""
+        cdef Py_ssize_t parts = self.factors.parts, row = self.fold_positions[fold] // LANES, lane, k
+        for k in range(count):
+            memcpy(self.folded[k], self.later[k], LANES * sizeof(double))
+        while fold < self.fold_count and self.fold_positions[fold] // LANES == row:
+            lane = self.fold_positions[fold] % LANES
+            for k in range(parts):
+                self.folded[self.fold_targets[fold] * parts + k][lane] += (
+                    self.fold_weights[fold] * self.later[self.fold_sources[fold] * parts + k][lane]
+                )
+            fold += 1
+        return fold
 
     cdef void point_at(self, Equations equations, const Window* window, Py_ssize_t first, double scale) noexcept nogil:
         """The next solve will read this window's residual and correct its unknowns, both from row `first` on."""

@@ -95,7 +95,7 @@ INLINE void NAMED(factor)(const int parts, const int plain, const ptrdiff_t uppe
                 }
                 if (is_free) {
                     PACK flags;
-                    READ(flags, is_free + at + lane, 1.0);
+                    READ(flags, is_free + r * f->free_stride + at + lane, 1.0);
                     inverse = (number){(PACK)((MASK)inverse.re & (flags != 0)), (PACK)((MASK)inverse.im & (flags != 0))};
                 }
                 put(parts, l + lane, lower, &inverse);

@@ -6,6 +6,7 @@ from conslaw.runtime.core.arrays import Array, Indices
 
 WIDEST_BAND: int
 LARGEST_FLOOR: float
+OPERATIONS: list[str]
 
 def evaluate(
     kernel: int,
@@ -27,7 +28,20 @@ class FusedEquations(Equations):
     def __init__(self, discretization: Any, tableau: Any, layout: Any, scalars: Array) -> None: ...
 
 class FixedNodes:
-    def __init__(self, ghost_at: Indices, rates: Array, targets: Indices, sources: Indices, weights: Array) -> None: ...
+    def __init__(
+        self,
+        layout: Any,
+        bounds: Indices,
+        positions: Indices,
+        rates: Array,
+        starts: Indices,
+        sources: Indices,
+        distances: Indices,
+        weights: Array,
+    ) -> None: ...
+
+class Recorder:
+    def __init__(self, watched: Indices, values: Array, totals: Array) -> None: ...
 
 class State:
     values: Array
@@ -37,7 +51,7 @@ class State:
     time: float
     steps: int
     tracks_invariants: bool
-    def __init__(self, discretization: Any, layout: Any) -> None: ...
+    def __init__(self, discretization: Any, layout: Any, wall_tables: Sequence[Any]) -> None: ...
     def invariants_of(self, values: Array, time: float, sets_scales: bool = False) -> Array: ...
 
 class RoundOff:
@@ -55,9 +69,9 @@ class Stepper:
     iterations: int
     factorizations: int
     direct_steps: int
-    keeps_unknowns: bool
     def __init__(self, state: State, tableau: Any, fixed: FixedNodes | None, given: Array) -> None: ...
     def use(self, equations: list[Equations]) -> None: ...
+    def record_with(self, recorder: Recorder) -> None: ...
     def guess(self, extrapolate: bool) -> None: ...
     def evaluate_residual(self) -> None: ...
     def accept(self) -> None: ...
@@ -83,6 +97,13 @@ class Tier(enum.IntEnum):
 class LaneLoop:
     best_tier: int
     def __init__(
-        self, stepper: Stepper, equations: list[Equations], discretization: Any, tableau: Any, layout: Any, plan: Any
+        self,
+        stepper: Stepper,
+        equations: list[Equations],
+        discretization: Any,
+        tableau: Any,
+        layout: Any,
+        plan: Any,
+        ends: Sequence[Any],
     ) -> None: ...
     def advance(self, steps: int) -> int: ...

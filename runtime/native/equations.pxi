@@ -5,7 +5,7 @@ cdef struct Window:
     double* given  # the coordinates and the coefficients
     Py_ssize_t point_stride  # between those for successive points of the tableau; 0 unless some depend on time
     double* state
-    double* is_free  # 0 where the boundary fixes the unknowns; NULL if there is no boundary
+    Py_ssize_t start  # the row of the layout at which the view begins
     Py_ssize_t stride
     double* unknowns
     double* residual

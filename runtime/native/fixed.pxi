@@ -1,44 +1,86 @@
-# A boundary's ghost map, applied to the unknowns of a step.
+# A boundary condition, applied to the unknowns of a step.
 
 cdef class FixedNodes(Owner):
-    """The unknowns at the ghost nodes, which no solver may change: the data's contribution, plus the map's terms.
+    """The unknowns at the ghost nodes, which no solver may change: the data's part, plus a sum of terms.
 
-    `rates` is the data's contribution, [stage, field, ghost], which the caller updates. `ghost_at` gives the number of
-    the ghost at each position, or −1. Term k is unknowns[targets[k]] += weights[k] × unknowns[sources[k]], where the
-    indices run through one stage's [field, position].
+    Field f has the ghosts from `bounds[f]` up to `bounds[f + 1]`. Ghost g has the terms from `starts[g]` up to
+    `starts[g + 1]`. On a line, the source of a term lies `distances` nodes after its ghost. `rates` is the data's part,
+    [stage, ghost], which the caller updates.
     """
 
-    cdef Py_ssize_t count, ghosts, stages, fields, term_count
+    cdef Py_ssize_t ghosts
+    cdef bint has_terms
+    cdef const Py_ssize_t* bounds
     cdef const Py_ssize_t* positions
-    cdef const Py_ssize_t* numbers
-    cdef const Py_ssize_t* targets
+    cdef const Py_ssize_t* starts
     cdef const Py_ssize_t* sources
+    cdef const Py_ssize_t* distances
     cdef const double* weights
     cdef const double* rates
-    cdef double* is_free  # by position: 0 at the ghosts, and 1 elsewhere
+    # The layout's copies of ghosts, field after field: where each lies, and the ghost's number.
+    cdef Py_ssize_t* copy_bounds
+    cdef Py_ssize_t* copies
+    cdef Py_ssize_t* originals
 
-    def __init__(self, ghost_at, rates, targets, sources, weights):
-        positions = np.flatnonzero(ghost_at >= 0)
-        self.positions, self.numbers = <Py_ssize_t*>self.hold(positions), <Py_ssize_t*>self.hold(ghost_at[positions])
-        self.count, (self.stages, self.fields, self.ghosts) = len(positions), rates.shape
-        self.rates, self.is_free = <double*>self.hold(rates), <double*>self.hold((ghost_at < 0).astype(float))
-        self.targets, self.sources = self.integers(targets), self.integers(sources)
-        self.weights, self.term_count = <double*>self.hold(np.array(weights, float)), len(weights)
+    def __init__(self, layout, bounds, positions, rates, starts, sources, distances, weights):
+        cdef Py_ssize_t fields = len(bounds) - 1, count = len(layout.copies), found = 0, field, k
+        cdef const Py_ssize_t* copies = <Py_ssize_t*>address(layout.copies)
+        cdef const Py_ssize_t* copy_sources = <Py_ssize_t*>address(layout.copy_sources)
+        self.ghosts, self.has_terms, self.rates = len(positions), len(weights) > 0, <double*>self.hold(rates)
+        self.bounds, self.positions = <Py_ssize_t*>self.hold(bounds), <Py_ssize_t*>self.hold(positions)
+        self.starts, self.sources = <Py_ssize_t*>self.hold(starts), <Py_ssize_t*>self.hold(sources)
+        self.distances, self.weights = <Py_ssize_t*>self.hold(distances), <double*>self.hold(weights)
+        self.copy_bounds = <Py_ssize_t*>self.pointers(fields + 1)
+        self.copies = <Py_ssize_t*>self.pointers(fields * count)
+        self.originals = <Py_ssize_t*>self.pointers(fields * count)
+        numbers = np.zeros(layout.size, np.intp)
+        cdef Py_ssize_t* number_at = <Py_ssize_t*>address(numbers)  # counted from 1
+        for field in range(fields):
+            for k in range(self.bounds[field], self.bounds[field + 1]):
+                number_at[self.positions[k]] = k + 1
+            for k in range(count):
+                if number_at[copy_sources[k]] > self.bounds[field]:
+                    self.copies[found], self.originals[found] = copies[k], number_at[copy_sources[k]] - 1
+                    found += 1
+            self.copy_bounds[field + 1] = found
 
-    cdef void impose_data(self, const Window* window, Py_ssize_t start, Py_ssize_t rows) noexcept nogil:
-        """The window covers `rows` rows, from row `start` of the layout on."""
-        cdef Py_ssize_t k, array, at
-        for k in range(self.count):
-            at = self.positions[k] - LANES * start
-            for array in range(self.stages * self.fields if 0 <= at < LANES * rows else 0):
-                window.unknowns[array * window.unknown_stride + at] = self.rates[array * self.ghosts + self.numbers[k]]
+    cdef void impose(self, double* unknowns, Py_ssize_t stage, Py_ssize_t field) noexcept nogil:
+        """Set the ghosts of one array of the whole grid's unknowns, but not their copies."""
+        cdef const double* rates = self.rates + stage * self.ghosts
+        cdef Py_ssize_t ghost, k
+        cdef double value
+        for ghost in range(self.bounds[field], self.bounds[field + 1]):
+            value = rates[ghost]
+            for k in range(self.starts[ghost], self.starts[ghost + 1]):
+                value += self.weights[k] * unknowns[self.sources[k]]
+            unknowns[self.positions[ghost]] = value
 
-    cdef void follow_unknowns(self, const Window* grid) noexcept nogil:
-        """Set the ghosts anew, after the unknowns that they depend on have changed."""
-        cdef Py_ssize_t stage, k
-        cdef double* unknowns
-        self.impose_data(grid, 0, grid.stride // LANES)
-        for stage in range(self.stages):
-            unknowns = grid.unknowns + stage * self.fields * grid.stride
-            for k in range(self.term_count):
-                unknowns[self.targets[k]] += self.weights[k] * unknowns[self.sources[k]]
+    cdef void impose_on_copies(self, double* unknowns, Py_ssize_t field) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.copy_bounds[field], self.copy_bounds[field + 1]):
+            unknowns[self.copies[k]] = unknowns[self.positions[self.originals[k]]]
+
+    cdef void impose_in_tile(
+        self, double* unknowns, Py_ssize_t stage, Py_ssize_t field, Py_ssize_t start, Py_ssize_t rows
+    ) noexcept nogil:
+        """`unknowns` cover `rows` rows of a line, from row `start` on."""
+        cdef Py_ssize_t k
+        for k in range(self.bounds[field], self.bounds[field + 1]):
+            self.impose_in_lane(unknowns, stage, k, self.positions[k] - LANES * start, LANES * rows)
+        for k in range(self.copy_bounds[field], self.copy_bounds[field + 1]):
+            self.impose_in_lane(unknowns, stage, self.originals[k], self.copies[k] - LANES * start, LANES * rows)
+
+    cdef inline void impose_in_lane(
+        self, double* unknowns, Py_ssize_t stage, Py_ssize_t ghost, Py_ssize_t at, Py_ssize_t size
+    ) noexcept nogil:
+        """A ghost whose sources lie outside the tile is far out in its margin, and keeps its guess."""
+        cdef double value = self.rates[stage * self.ghosts + ghost]
+        cdef Py_ssize_t source, k
+        if not 0 <= at < size:
+            return
+        for k in range(self.starts[ghost], self.starts[ghost + 1]):
+            source = at + LANES * self.distances[k]
+            if not 0 <= source < size:
+                return
+            value += self.weights[k] * unknowns[source]
+        unknowns[at] = value

@@ -23,8 +23,8 @@ cdef class LaneLoop(Owner):
     cdef public Py_ssize_t failed_step  # counted from 1, so that 0 stands for none
     cdef readonly Py_ssize_t steps_by_tier[4]
 
-    def __init__(self, Stepper stepper, list equations, discretization, tableau, layout, plan):
-        """There is one of `equations` for each thread."""
+    def __init__(self, Stepper stepper, list equations, discretization, tableau, layout, plan, ends):
+        """There is one of `equations` for each thread. `ends` are as `LaneNewton` takes them."""
         stepper.use(equations)
         stepper.round_off.floor = max(stepper.round_off.floor, plan.floor)
         self.stepper, self.overlap, self.least_rate = stepper, plan.overlap, plan.least_rate
@@ -32,7 +32,9 @@ cdef class LaneLoop(Owner):
         # The first thread also solves the whole grid. The others need room for one tile only.
         rows = [stepper.rows] + [stepper.rows // plan.tiles + 1] * (len(equations) - 1)
         extra = 2 * max(plan.overlap, plan.margin)
-        newtons = [LaneNewton(stepper, own, layout, tableau, plan, n + extra) for own, n in zip(equations, rows)]
+        newtons = [
+            LaneNewton(stepper, own, layout, tableau, plan, n + extra, ends) for own, n in zip(equations, rows)
+        ]
         self.newton = newtons[0]
         if plan.tiles > 1:
             self.tiles = Tiles(stepper, newtons, discretization, layout, plan)

@@ -18,6 +18,8 @@ cdef class LaneNewton(Newton):
 
     cdef Equations equations
     cdef Copies copies
+    cdef FixedNodes fixed  # None unless some ghosts follow the unknowns
+    cdef const double* is_free  # [retained field, position]: 0 where the solve must change nothing; or else NULL
     cdef object find_influence
     cdef void** bands      # by block of Newton's matrix
     cdef void** couplings  # the same; NULL if the lanes overlap
@@ -33,7 +35,8 @@ cdef class LaneNewton(Newton):
     cdef Py_ssize_t first, rows, overlap
     cdef bint is_tile, is_rescaled
 
-    def __init__(self, Stepper stepper, Equations equations, layout, tableau, plan, Py_ssize_t capacity):
+    def __init__(self, Stepper stepper, Equations equations, layout, tableau, plan, Py_ssize_t capacity, ends):
+        """On a bounded line, `ends` holds the array `is_free`, and then the folds of each block if there are any."""
         cdef Py_ssize_t count = equations.entry_count, stride = LANES * (equations.batch | 1), k
         cdef Band band
         self.equations, self.copies, self.round_off = equations, stepper.state.copies, stepper.round_off
@@ -52,6 +55,12 @@ cdef class LaneNewton(Newton):
             band.read_from(self.entries + band.first_stage * count, varies, self.least_shift, equations.batch)
             bands.append(band)
         self.bands, self.band_count = self.objects(bands), len(bands)
+        if ends:
+            self.is_free, self.fixed = <double*>self.hold(ends[0]), stepper.fixed if stepper.fixed.has_terms else None
+            for band in bands:
+                band.factors.free_stride = layout.size
+            for band, folds in zip(bands, ends[1:]):
+                band.fold(*folds)
         if plan.is_joined:
             self.couplings = self.objects([SpikeCoupling(band, layout) for band in bands])
 
@@ -78,19 +87,27 @@ cdef class LaneNewton(Newton):
         self.side_scale = HEADROOM * self.unit / largest
 
     cdef double correct(self, bint factors) except? -2 nogil:
-        cdef Py_ssize_t k
         self.find_residual()
         cdef double size = self.solve_bands(factors)
-        for k in range(0 if self.is_tile else self.equations.stages * self.equations.retained_count):
-            self.copies.refresh(
-                self.equations.retained_unknowns(self.window, k), self.first if self.refactors else self.equations.halo
-            )
+        self.refresh_unknowns()
         # A field that starts from zero has no scale, so its correction seems huge. Its new unknowns give it one.
         if self.iterations < MOST_RESCALINGS and size > (1e-3 if self.is_rescaled else 1):
             self.set_weights(self.rows, self.is_noisy)
             self.is_rescaled = True
             return RESCALED
         return size
+
+    cdef void refresh_unknowns(self) noexcept nogil:
+        cdef Py_ssize_t count = self.equations.retained_count, field, k
+        cdef double* unknowns
+        for k in range(self.equations.stages * count):
+            unknowns, field = self.equations.retained_unknowns(self.window, k), self.equations.retained[k % count]
+            if self.fixed is not None and self.is_tile:
+                self.fixed.impose_in_tile(unknowns, k // count, field, self.window.start, self.rows + 2 * self.first)
+            elif self.fixed is not None:
+                self.fixed.impose(unknowns, k // count, field)
+            if not self.is_tile:
+                self.copies.refresh(unknowns, self.first if self.refactors else self.equations.halo)
 
     cdef bint allow_for_noise(self) except -1 nogil:
         if not self.round_off.has_noise:
@@ -140,11 +157,9 @@ cdef class LaneNewton(Newton):
     cdef void factor_and_sweep(self, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
         """Take the Jacobian a batch of rows at a time, so that the matrix never leaves the first-level cache."""
         cdef Py_ssize_t extra = self.most_shift - self.least_shift, row = begin, rows, k
-        cdef const double* is_free
         while row < end:
             rows = min(self.equations.batch - extra, end - row)
-            is_free = self.window.is_free + LANES * row if self.window.is_free else NULL
             self.equations.lane_jacobian(self.window, row + self.least_shift, rows + extra, self.entries)
             for k in range(self.band_count):
-                factor(&(<Band>self.bands[k]).factors, (<Band>self.bands[k]).sides, is_free, row - begin, rows)
+                (<Band>self.bands[k]).factor_batch(self.is_free, self.window.start + row, row - begin, rows)
             row += rows

@@ -18,6 +18,7 @@
 typedef struct {
     ptrdiff_t fields, lower, upper;
     ptrdiff_t parts;         /* 1 if real, 2 if complex */
+    ptrdiff_t free_stride;   /* between the fields of `is_free` */
     int is_single;
     int is_plain;            /* the fastest case: one field, lower = upper <= WIDEST_PLAIN, single precision, no constant diagonal */
     double scale;            /* brings a right-hand side into the range of single precision */
@@ -79,8 +80,8 @@ typedef struct {
 #endif
 
 /* Factor `nodes` more nodes, after the `first` that are done, and sweep them forward in the same loop.
- * `sides[field][part]` are the right-hand sides of the matrix rows. `is_free`, if given, is 0 at the nodes
- * whose unknowns must not change. */
+ * `sides[field][part]` are the right-hand sides of the matrix rows. `is_free[field]`, if given, is 0 at the
+ * nodes whose unknowns must not change. */
 #define CALL(precision, parts, plain, width) factor_##precision(parts, plain, width, f, sides, is_free, first, nodes)
 ROUTINE(factor, (const Factors *f, double **sides, const double *is_free, ptrdiff_t first, ptrdiff_t nodes),
         (f, sides, is_free, first, nodes), DISPATCH(f->upper))

@@ -11,13 +11,15 @@ cdef class State(Owner):
 
     cdef Copies copies
     cdef InvariantEvaluator evaluator
+    cdef void** wall_sums
+    cdef Py_ssize_t wall_sum_count
     cdef double volume
     cdef double* data
     cdef double* scale_data
     cdef double* invariant_data
     cdef double* sums_memory
 
-    def __init__(self, discretization, layout):
+    def __init__(self, discretization, layout, wall_tables):
         manifest = discretization.manifest
         self.values = aligned_zeros(manifest.levels, len(manifest.fields), layout.size)
         self.given = aligned_zeros(given_count(discretization), layout.size)
@@ -25,6 +27,7 @@ cdef class State(Owner):
         self.data, self.scale_data = <double*>address(self.values), <double*>address(self.scales)
         self.invariant_data = <double*>address(self.invariants)
         self.copies, self.evaluator = Copies(layout), InvariantEvaluator(discretization, layout, self.given)
+        self.wall_sums, self.wall_sum_count = self.objects([WallSum(*each) for each in wall_tables]), len(wall_tables)
         self.sums_memory = self.doubles(self.evaluator.size)
         self.volume, self.tracks_invariants = discretization.cell_volume, True
 
@@ -34,12 +37,21 @@ cdef class State(Owner):
         if values.shape != self.values.shape or values.dtype != float:
             raise ValueError("the values have another layout")
         self.add_up(<double*>address(values), time, &sums)
+        self.add_wall_terms(<double*>address(values), time, &sums)
         if sets_scales:
             self.update_scales(&sums)
         return np.array([self.volume * (sums.totals[k] + sums.corrections[k]) for k in range(self.evaluator.count)])
 
     cdef void add_up(self, double* values, double time, Sums* sums) noexcept nogil:
         self.evaluator.add_rows(values, time, self.copies.first, self.copies.first + self.copies.rows, sums)
+
+    cdef void add_wall_terms(self, const double* values, double time, Sums* sums) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.wall_sum_count):
+            add_exactly(
+                sums, (<WallSum>self.wall_sums[k]).invariant,
+                (<WallSum>self.wall_sums[k]).total(values, self.evaluator.given, time),
+            )
 
     cdef double update_scales(self, const Sums* sums) noexcept nogil:
         """Gives the largest scale. A scale shrinks by at most half in a step, since a field may pass through zero."""
@@ -50,10 +62,11 @@ cdef class State(Owner):
             largest = max(largest, self.scale_data[k])
         return largest
 
-    cdef void update_invariants(self, const Sums* sums) noexcept nogil:
+    cdef void update_invariants(self, Sums* sums) noexcept nogil:
         cdef Py_ssize_t count = self.evaluator.count, k
         cdef double* drifts = self.invariant_data + 2 * count
         cdef double change
+        self.add_wall_terms(self.data, self.time, sums)
         for k in range(count if self.tracks_invariants else 0):
             self.invariant_data[k] = self.volume * (sums.totals[k] + sums.corrections[k])
             change = fabs(self.invariant_data[k] - self.invariant_data[count + k])

@@ -12,10 +12,11 @@ cdef class Stepper(Owner):
     cdef readonly Predictor predictor
     cdef readonly object unknowns, residual  # [stage, field or equation, position]
     cdef public Py_ssize_t iterations, factorizations, direct_steps
-    cdef public bint keeps_unknowns  # a hook reads `unknowns` after each step, so tiles must write them all back
+
 
     cdef Equations equations
     cdef FixedNodes fixed
+    cdef Recorder recorder
     cdef void** by_thread  # the equations of each thread
     cdef ThreadPool pool
     cdef Window grid
@@ -33,17 +34,22 @@ cdef class Stepper(Owner):
         self.unknowns = aligned_zeros(tableau.stages, fields, size)
         self.residual = aligned_zeros(tableau.stages, fields, size)
         self.grid = Window(
-            <double*>self.hold(given), (len(given) > 1) * given[0].size, state.data, NULL, size,
+            <double*>self.hold(given), (len(given) > 1) * given[0].size, state.data, 0, size,
             <double*>address(self.unknowns), <double*>address(self.residual), size,
         )
-        if fixed is not None:
-            self.grid.is_free = fixed.is_free
 
     def use(self, list equations):
         """Call before the first step, with equations for each thread. Only their retained fields are predicted."""
         self.equations, self.threads, self.by_thread = equations[0], len(equations), self.objects(equations)
         self.predictor = Predictor(self.equations, self.grid.stride)
         self.predictor.rescale(max(self.state.scales.tolist()) / fabs(self.dt))
+
+    def record_with(self, Recorder recorder):
+        """Record the present state, and then every step."""
+        cdef Sums sums = self.state.evaluator.empty(self.state.sums_memory, False)
+        self.state.add_up(self.state.data, self.state.time, &sums)
+        recorder.record(self.state, self.grid.unknowns, &sums)
+        self.recorder = recorder
 
     def guess(self, bint extrapolate):
         """Extrapolate the unknowns from the last few steps, or else set them so that the state stays as it is."""
@@ -78,14 +84,16 @@ cdef class Stepper(Owner):
 
     cdef void guess_everywhere(self, bint extrapolate) noexcept nogil:
         self.predictor.guess(&self.grid, 0, self.grid.stride // LANES, extrapolate)
-        if self.fixed is not None:
-            self.fixed.impose_data(&self.grid, 0, self.grid.stride // LANES)
+        cdef Py_ssize_t fields = self.equations.fields, k
+        for k in range(self.equations.stages * fields if self.fixed is not None else 0):
+            self.fixed.impose(self.grid.unknowns + k * self.grid.stride, k // fields, k % fields)
+            self.fixed.impose_on_copies(self.grid.unknowns + k * self.grid.stride, k % fields)
 
     cdef void refresh_unknowns(self) noexcept nogil:
-        cdef Py_ssize_t k
-        if self.fixed is not None and self.fixed.term_count:
-            self.fixed.follow_unknowns(&self.grid)
-        for k in range(self.equations.stages * self.equations.fields):
+        cdef Py_ssize_t fields = self.equations.fields, k
+        for k in range(self.equations.stages * fields):
+            if self.fixed is not None and self.fixed.has_terms:
+                self.fixed.impose(self.grid.unknowns + k * self.grid.stride, k // fields, k % fields)
             self.state.copies.refresh(self.grid.unknowns + k * self.grid.stride, self.first)
 
     cdef Sums empty_sums(self) noexcept nogil:
@@ -101,10 +109,12 @@ cdef class Stepper(Owner):
         self.state.add_up(self.grid.state, self.next_time(), &sums)
         self.count_step(&sums)
 
-    cdef void count_step(self, const Sums* sums) noexcept nogil:
+    cdef void count_step(self, Sums* sums) noexcept nogil:
         """The state's values have been moved on, and `sums` has been taken over them."""
         self.predictor.finish_step(sums.gram)
         self.predictor.rescale(self.state.update_scales(sums) / fabs(self.dt))
-        self.state.update_invariants(sums)
         self.state.time = self.next_time()
         self.state.steps = self.state.steps + 1  # Cython 3.0 would want the GIL for += on a member of a member
+        if self.recorder is not None:
+            self.recorder.record(self.state, self.grid.unknowns, sums)
+        self.state.update_invariants(sums)

@@ -73,15 +73,15 @@ cdef class Tiles(Owner):
         cdef Window window = self.stepper.grid
         window.state += LANES * start
         window.given += LANES * start
-        window.is_free = window.is_free + LANES * start if window.is_free else NULL
+        window.start = start
         window.unknowns, window.unknown_stride = worker.memory, self.stride
         window.residual = worker.memory + self.equations.stages * self.equations.fields * self.stride
         self.stepper.predictor.guess(&window, start, rows + 2 * first, True)
-        if self.stepper.fixed is not None:
-            self.stepper.fixed.impose_data(&window, start, rows + 2 * first)
+        self.impose_ghosts(&window, rows)
         self.iterations[tile], worker.newton.refactors, worker.newton.least_rate = 0, False, 0
         if not worker.newton.solve_rows(&window, rows, self.margin, True):
             return
+        self.impose_ghosts(&window, rows)  # those of the eliminated fields
         self.iterations[tile] = worker.newton.iterations
         memcpy(self.weights + tile * fields, worker.newton.weights, fields * sizeof(double))
         self.store_edges(tile, &window, start, rows)
@@ -97,12 +97,19 @@ cdef class Tiles(Owner):
             self.next_state, self.stepper.next_time(), first + start + self.edge, first + start + rows - self.edge, sums
         )
 
+    cdef void impose_ghosts(self, const Window* window, Py_ssize_t rows) noexcept nogil:
+        cdef Py_ssize_t fields = self.equations.fields, k
+        for k in range(self.equations.stages * fields if self.stepper.fixed is not None else 0):
+            self.stepper.fixed.impose_in_tile(
+                window.unknowns + k * self.stride, k // fields, k % fields, window.start, rows + 2 * self.first
+            )
+
     cdef void store_edges(
         self, Py_ssize_t tile, const Window* window, Py_ssize_t start, Py_ssize_t rows
     ) noexcept nogil:
         """Copy the tile's first and last rows to the grid's unknowns, and the rows just beyond to `beyond_edges`."""
         cdef Py_ssize_t beyond = LANES * self.equations.halo, array
-        cdef Py_ssize_t end = LANES * (rows if self.stepper.keeps_unknowns else self.edge), last = LANES * rows - end
+        cdef Py_ssize_t end = LANES * (self.edge if self.stepper.recorder is None else rows), last = LANES * rows - end
         cdef double* own
         cdef double* stored
         for array in range(self.equations.stages * self.equations.fields):
@@ -120,7 +127,8 @@ cdef class Tiles(Owner):
         """Whether each tile saw, just beyond its edges, the values that its neighbours found there."""
         cdef Py_ssize_t halo = self.equations.halo, fields = self.equations.retained_count, tile, array, side, k
         cdef const double* seen
-        cdef const double* found
+        cdef const double* is_free = (<Worker>self.workers[0]).newton.is_free
+        cdef Py_ssize_t at
         cdef double* unknowns
         cdef double weight
         for array in range(self.arrays):
@@ -132,9 +140,11 @@ cdef class Tiles(Owner):
             for tile in range(self.count):
                 for side in range(2):
                     seen = self.beyond_edges + ((tile * self.arrays + array) * 2 + side) * LANES * halo
-                    found = unknowns + LANES * (self.first + self.start_of(tile + side) - halo * (1 - side))
+                    at = LANES * (self.first + self.start_of(tile + side) - halo * (1 - side))
                     for k in range(LANES * halo):
-                        if not fabs(seen[k] - found[k]) * weight <= limit:
+                        if is_free and not is_free[array % fields * self.stepper.grid.stride + at + k]:
+                            continue
+                        if not fabs(seen[k] - unknowns[at + k]) * weight <= limit:
                             return False
         return True
 

@@ -14,7 +14,7 @@ from conslaw.runtime.core.arrays import Array
 from conslaw.runtime.native import core
 from conslaw.runtime.solvers import linear
 from conslaw.runtime.solvers.newton import relative_size
-from conslaw.runtime.space.operator import SpatialOperator, pinned
+from conslaw.runtime.space.operator import SpatialOperator
 from conslaw.runtime.space.state import State
 
 
@@ -39,7 +39,7 @@ class AlgebraicSolver(core.Newton):
         if not (self.is_constant and self._factors):
             self._pins = operator.null_constants(slots, time)
             self._factors = self._linear.factor(
-                operator.placed(pinned(operator.jacobian(slots, time, (1, 0)), self._pins))
+                operator.placed(operator.pinned(operator.jacobian(slots, time, (1, 0)), self._pins))
             )
         if not self._factors:
             return math.nan

@@ -18,7 +18,7 @@ from conslaw.runtime.solvers import krylov, linear
 from conslaw.runtime.solvers.newton import NewtonSolver
 from conslaw.runtime.solvers.stepper import Stepper
 from conslaw.runtime.space.domain import Domain
-from conslaw.runtime.space.operator import Weights, pinned
+from conslaw.runtime.space.operator import Weights
 
 # By the number of axes. On smaller grids, reused sparse factors are quicker than GMRES.
 _FEWEST_NODES_FOR_KRYLOV = {1: math.inf, 2: 10_000}
@@ -77,7 +77,7 @@ class BlockSolver(NewtonSolver):
         return bool(self._factors)
 
     def _factor(self, slots: Array, time: float, weights: Weights) -> linear.Factors | None:
-        values = pinned(self._operator.jacobian(slots, time, weights), self._pins)
+        values = self._operator.pinned(self._operator.jacobian(slots, time, weights), self._pins)
         return self._linear.factor(self._operator.placed(values))
 
     @cached_property

@@ -12,7 +12,6 @@ from conslaw.runtime.core.arrays import Array
 from conslaw.runtime.native.core import LARGEST_FLOOR
 from conslaw.runtime.solvers import linear, noise
 from conslaw.runtime.solvers.newton import NewtonSolver
-from conslaw.runtime.space.operator import pinned
 
 _MOST_HALVINGS = 10
 _LARGEST_UNDAMPED = 1e-3  # relative size of a correction
@@ -75,7 +74,7 @@ class CoupledSolver(NewtonSolver):
                 matrix[:, stage] += weights[:, None, None] * values
         self._pins = operator.null_constants(*self._stepper.slots_at(-1))
         for stage in range(tableau.stages):
-            pinned(matrix[stage, stage], self._pins)
+            operator.pinned(matrix[stage, stage], self._pins)
         return matrix
 
     def _curvature(self, slots: Array, time: float, weights: Array) -> Array:

@@ -8,20 +8,22 @@ converges in a few iterations when the stiff terms have constant coefficients, a
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from conslaw.runtime.core.arrays import Array
+from conslaw.runtime.core.arrays import Array, Indices
 from conslaw.runtime.solvers import linear
 from conslaw.runtime.solvers.linear import Factors, Pattern
-from conslaw.runtime.space.operator import SpatialOperator, Values, Weights
+from conslaw.runtime.space.operator import Places, SpatialOperator, Values, Weights
 
 TOLERANCE = 1e-5  # of one solve; Newton's iteration takes the step on to round-off
 _RESTART = 30
 _MOST_RESTARTS = 3
 
 Operator = Callable[[Values], Values]
+# A solver for all waves, the places of one slice, each one's periodic shift and matrix entry, and [shift, wave] phases.
+_Waves = tuple[linear.Solver, Places, tuple[Indices, Indices], Values]
 
 
 class NotConverging(Exception):
@@ -34,7 +36,7 @@ class PreconditionedGMRES:
         self._shape, self._fields = tuple(map(len, operator.domain.unknown)), len(operator.fields)
         wraps = operator.domain.grid._periodic
         self._periodic, self._bounded = ([a for a in range(len(wraps)) if wraps[a] == kind] for kind in (True, False))
-        self._solvers: dict[bool, tuple[linear.Solver, Values]] = {}
+        self._solvers: dict[bool, _Waves] = {}
 
     def factor(self, slots: Array, time: float, weights: Weights, pins: Mapping[int, int]) -> Factors:
         """Something that solves with the Jacobian, as its factors would.
@@ -47,8 +49,12 @@ class PreconditionedGMRES:
         is_real, axes = not np.iscomplexobj(values), self._periodic
         pinned = [(*self._operator.stencil[entry][:2], math.e * abs(values[:, 0]).max()) for entry in pins.values()]
         forward, backward = (fft.rfftn, fft.irfftn) if is_real else (fft.fftn, fft.ifftn)
-        symbols = self._symbols(values, is_real)
-        solve_waves = self._along_bounded_axes(symbols, is_real) if self._bounded else self._inverse(symbols, pinned)
+        if self._bounded and pins:
+            raise NotConverging
+        means = values.reshape(-1, *self._shape).mean(tuple(1 + axis for axis in axes))
+        solve_waves = (
+            self._along_bounded_axes(means, is_real) if self._bounded else self._inverse(means, is_real, pinned)
+        )
 
         def precondition(side: Values) -> Values:
             waves = solve_waves(forward(side.reshape(*self._shape, self._fields), axes=axes, workers=self._threads))
@@ -65,22 +71,18 @@ class PreconditionedGMRES:
 
         return Factors(lambda side: gmres(preconditioned, precondition(side)), None, 0)
 
-    def _symbols(self, values: Values, is_real: bool) -> list[Values]:
-        """What each entry multiplies a wave by, in the shape of a transformed field."""
-        angles = {axis: 2 * np.pi * np.arange(self._shape[axis]) / self._shape[axis] for axis in self._periodic}
-        if is_real:
-            angles[self._periodic[-1]] = angles[self._periodic[-1]][: self._shape[self._periodic[-1]] // 2 + 1]
-        symbols = []
-        for (_, _, offset), entry in zip(self._operator.stencil, values, strict=True):
-            along = (np.exp(1j * k * angles[axis]) if axis in angles else [1] for axis, k in enumerate(offset))
-            mean = entry.reshape(self._shape).mean(tuple(self._periodic), keepdims=True)
-            symbols.append(math.prod(np.ix_(*along), start=mean))
-        return symbols
+    def _phases(self, offset: Sequence[int], is_real: bool) -> Values:
+        """What a shift along the periodic axes multiplies each wave by."""
+        lengths = [self._shape[axis] for axis in self._periodic]
+        counts = [*lengths[:-1], lengths[-1] // 2 + 1 if is_real else lengths[-1]]
+        along = zip(offset, lengths, counts, strict=True)
+        return np.asarray(math.prod(np.ix_(*(np.exp(2j * np.pi * k * np.arange(count) / n) for k, n, count in along))))
 
-    def _inverse(self, symbols: list[Values], pinned: list[tuple[int, int, float]]) -> Operator:
-        matrix = np.zeros((*symbols[0].shape, self._fields, self._fields), complex)
-        for (row, column, _), symbol in zip(self._operator.stencil, symbols, strict=True):
-            matrix[..., row, column] += symbol
+    def _inverse(self, means: Values, is_real: bool, pinned: list[tuple[int, int, float]]) -> Operator:
+        waves = self._phases([0] * len(self._shape), is_real).shape
+        matrix = np.zeros((*waves, self._fields, self._fields), complex)
+        for (row, column, offset), mean in zip(self._operator.stencil, means, strict=True):
+            matrix[..., row, column] += mean * self._phases(offset.tolist(), is_real)
         for row, column, size in pinned:
             matrix[(*[0] * len(self._shape), row, column)] += size
         try:
@@ -91,18 +93,14 @@ class PreconditionedGMRES:
             return lambda waves: inverse[..., 0] * waves
         return lambda waves: np.einsum("...ij,...j->...i", inverse, waves)
 
-    def _along_bounded_axes(self, symbols: list[Values], is_real: bool) -> Operator:
+    def _along_bounded_axes(self, means: Values, is_real: bool) -> Operator:
         """Each wave leaves a system along the bounded axes. Set one after another, these make one narrow matrix."""
-        order = [*self._periodic, *self._bounded]
-        merged: dict[tuple[int, ...], Values] = {}
-        for (row, column, offset), symbol in zip(self._operator.stencil, symbols, strict=True):
-            place = row, column, *(offset[axis] for axis in self._bounded)
-            merged[place] = merged.get(place, 0) + symbol.transpose(order)
-        values = np.array(list(merged.values()))
         if is_real not in self._solvers:
-            self._solvers[is_real] = self._solver_for(list(merged), values.shape[1:])
-        solver, inside = self._solvers[is_real]
-        if (factors := solver.factor(values[inside])) is None:
+            self._solvers[is_real] = self._solver_for(is_real)
+        (solver, places, slots, phases), order = self._solvers[is_real], [*self._periodic, *self._bounded]
+        by_shift = np.zeros((len(phases), slots[1].max() + 1), means.dtype)
+        np.add.at(by_shift, slots, self._operator.placed(means.reshape(len(means), -1), places))
+        if (factors := solver.factor(np.einsum("sw,sk->wk", phases, by_shift).ravel())) is None:
             raise NotConverging
 
         def solve(waves: Values) -> Values:
@@ -111,20 +109,25 @@ class PreconditionedGMRES:
 
         return solve
 
-    def _solver_for(self, places: list[tuple[int, ...]], shape: tuple[int, ...]) -> tuple[linear.Solver, Values]:
-        count, indices = len(self._bounded), np.indices(shape, sparse=True)
-        rows, columns, inside = [], [], []
-        for row, column, *offset in places:
-            moved = [index + k for index, k in zip(indices, [0] * len(self._periodic) + offset, strict=True)]
-            inside.append(math.prod((i >= 0) & (i < n) for i, n in zip(moved, shape, strict=True)) > 0)
-            rows.append(np.ravel_multi_index(indices, shape)[inside[-1]] * self._fields + row)
-            columns.append(np.ravel_multi_index(moved, shape, "clip")[inside[-1]] * self._fields + column)
-        nodes = [math.prod(shape)] if count == 1 else shape
-        reach = [0] * len(self._periodic) + np.abs(places).max(axis=0)[2:].tolist()
+    def _solver_for(self, is_real: bool) -> _Waves:
+        """The places of one slice of the grid serve for all, since walls are the same all along a periodic axis."""
+        domain, fields = self._operator.domain, self._fields
+        places = self._operator.places_in([r if a in self._bounded else range(1) for a, r in enumerate(domain.unknown)])
+        indices, across = np.array(np.unravel_index(places.columns // fields, self._shape)), self._bounded
+        sizes = [self._shape[axis] for axis in across]
+        columns = np.ravel_multi_index(tuple(indices[across]), sizes) * fields + places.columns % fields
+        shifts, shift_of = np.unique(indices[self._periodic], axis=1, return_inverse=True)
+        pairs, pair_of = np.unique([places.rows, columns], axis=1, return_inverse=True)
+        phases = np.array([self._phases(shift.tolist(), is_real) for shift in shifts.T])
+        shape = (*phases.shape[1:], *sizes)
+        rows, columns = (np.arange(phases[0].size)[:, None] * math.prod(sizes) * fields + own for own in pairs)
+        reach = np.abs([offset for _, _, offset in self._operator.stencil]).max(axis=0)[across].tolist()
+        nodes = [math.prod(shape)] if len(across) == 1 else shape
         pattern = Pattern(
-            np.concatenate(rows), np.concatenate(columns), nodes, [False] * len(nodes), reach, self._fields
+            rows.ravel(), columns.ravel(), nodes, [False] * len(nodes), [0] * len(self._periodic) + reach, fields
         )
-        return linear.solver(pattern, careful=False), np.array(inside)
+        slots = shift_of.ravel(), pair_of.ravel()
+        return linear.solver(pattern, careful=False), places, slots, phases.reshape(len(phases), -1)
 
 
 def gmres(operator: Operator, side: Values) -> Values:

@@ -22,6 +22,7 @@ class StepSolver(Checkpointed, ABC):
     # What the solver needs of the layout, beyond what the scheme does. These are read after `suits`.
     reach: int = 0
     overlap: int = 0
+    length: int = 0
     failure: str = "no solver could take it"  # why the last step was left, if this is the last solver of the chain
 
     def suits(self, domain: Domain, tableau: Tableau, fields: Array, time: float) -> bool:

@@ -32,7 +32,7 @@ class Stepper(core.Stepper, Checkpointed):
 
     def __init__(self, state: State, tableau: Tableau) -> None:
         self.tableau, ghosts = tableau, state.ghosts
-        self._rates = np.zeros((tableau.stages, state.values.shape[1], len(ghosts.positions) if ghosts else 0))
+        self._rates = np.zeros((tableau.stages, len(ghosts.places) if ghosts else 0))
         self._given = state.given[None] if state.inputs.is_constant else np.array([state.given] * len(tableau.times))
         super().__init__(state, tableau, ghosts.fixed_nodes(self._rates) if ghosts else None, self._given)
 
@@ -46,12 +46,12 @@ class Stepper(core.Stepper, Checkpointed):
 
     @property
     def has_moving_data(self) -> bool:
-        return not (self.state.inputs.is_constant and (not self.state.ghosts or self.state.ghosts.map.is_constant))
+        return not (self.state.inputs.is_constant and (not self.state.ghosts or self.state.ghosts.is_constant))
 
     def follow_data(self) -> None:
         """Call this before each step if boundary data or coefficients depend on time."""
         state, tableau = self.state, self.tableau
-        if state.ghosts and not state.ghosts.map.is_constant:
+        if state.ghosts and not state.ghosts.is_constant:
             state.ghosts.find_rates(state.values[-1], state.time, tableau, self._rates)
         if not state.inputs.is_constant:
             for fraction, values in zip([*tableau.times, 1], [*self._given, state.given], strict=True):

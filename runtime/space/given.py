@@ -6,7 +6,7 @@ import numpy as np
 
 from conslaw.runtime.core.arrays import Array, Indices
 from conslaw.runtime.space.boundaries.continuation import axis_maps, ends_of, free_nodes, terms_of
-from conslaw.runtime.space.domain import Domain
+from conslaw.runtime.space.domain import Domain, indices_of
 from conslaw.runtime.space.layout import refresh_copies
 
 _MOST_REMEMBERED = 2**22  # values
@@ -17,7 +17,7 @@ class Given:
         """It fills `values`, [input, position], for that time."""
         discretization, layout, self._domain = domain.discretization, domain.layout, domain
         if discretization.manifest.uses_coordinates:
-            indices = domain.indices(domain.with_border)
+            indices = indices_of(domain.with_border)
             values[: len(indices), layout.position_of(indices)] = domain.coordinates(indices)
             refresh_copies(layout, values)
         every = dict(enumerate(discretization.manifest.coefficients, len(domain.grid.shape)))
@@ -62,7 +62,7 @@ class Given:
         for k, (axis, whole) in enumerate(zip(domain.grid.axes.values(), domain.with_border, strict=True)):
             order = min(domain.discretization.manifest.order + 1, axis.n - 1)
             ends = None if domain.grid._periodic[k] else ends_of(axis, boundary.coefficient_rules(number, k), order)
-            maps.append(ends and axis_maps(ends, axis.n, -whole.start)[0])
+            maps.append(ends and axis_maps(ends, axis.n, whole)[0])
             inside.append(free_nodes(ends, axis.n) if ends else whole)
         outside = domain.outside(inside)
         targets, sources, weights = terms_of(outside, maps)

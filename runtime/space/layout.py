@@ -28,8 +28,9 @@ class LaneLayout:
     neighbours. Lanes differ in length by at most one node, and the last position of a short lane is a copy too.
     """
 
-    def __init__(self, nodes: int, reach: int, overlap: int, border: int = 0) -> None:
-        self._border, self._length = border, nodes + 2 * border
+    def __init__(self, nodes: int, reach: int, overlap: int, stored: range) -> None:
+        """`stored` holds the indices of the nodes and of the border."""
+        self._count, self._border, self._length = nodes, (border := -stored.start), len(stored)
         self.halo = reach
         self.rows = -(-self._length // LANES)
         self.first = reach + overlap
@@ -82,7 +83,7 @@ class LaneLayout:
         """The inverse of `scatter`, as a new array."""
         if len(self._nodes):
             return laid_out.take(self._nodes, -1)
-        values = np.empty((*laid_out.shape[:-1], self._length - 2 * self._border))
+        values = np.empty((*laid_out.shape[:-1], self._count))
         for slots, nodes in self._lanes:
             values[..., nodes] = laid_out[..., slots]
         return values

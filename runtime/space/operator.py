@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conslaw.runtime.core.arrays import Array, Indices
+from conslaw.runtime.core.errors import InputError
 from conslaw.runtime.core.kernels import LANES
 from conslaw.runtime.native.core import evaluate
 from conslaw.runtime.space.boundaries.ghosts import Ghosts
-from conslaw.runtime.space.domain import Domain
+from conslaw.runtime.space.domain import Box, Domain, indices_of, is_inside
 from conslaw.runtime.space.given import Given
 from conslaw.runtime.space.layout import refresh_copies
 
@@ -24,7 +25,11 @@ Values = NDArray[Any]  # real or complex
 
 
 class Places(NamedTuple):
-    """Where the Jacobian's values go in a matrix. Several may go to one place, and must then be added."""
+    """Where the Jacobian's values go in a matrix. Several may go to one place, and must then be added.
+
+    A field may be unknown, and an equation imposed, at only some of the nodes. The other columns and rows are *idle*.
+    Each idle row gets a one in an idle column, and `taken` is −1 there.
+    """
 
     rows: Indices
     columns: Indices
@@ -50,6 +55,7 @@ class SpatialOperator:
         self.equations = self._matched_to_fields(equations)
         self.unknown = domain.positions(domain.unknown).ravel()
         self._imposed = np.array([domain.positions(domain.unknown, shift).ravel() for shift in domain.shifts])
+        self._idle_rows = np.divmod(self._idle(domain.unknown, [domain.rows[e] for e in self.equations]), len(fields))
         # By entry: its row and its column within a node, and its offset from the row's node.
         self.stencil = [
             (self.equations.index(e.equation), self.fields.index(e.field), np.add(domain.shifts[e.equation], e.offset))
@@ -68,43 +74,80 @@ class SpatialOperator:
 
     @cached_property
     def places(self) -> Places:
-        """A value that multiplies a ghost is folded through the ghost map, onto the unknowns that the ghost reads."""
+        return self.places_in(self.domain.unknown)
+
+    def places_in(self, box: Box) -> Places:
+        """For the rows of a box, which are numbered within it.
+
+        A value that multiplies a ghost is *folded*: it goes, with the ghost's weights, to the unknowns that it reads.
+        """
         from scipy.sparse import csr_array
 
-        size, count, nodes = self.layout.size, len(self.fields), len(self.unknown)
+        domain, size, count = self.domain, self.layout.size, len(self.fields)
         column_at = np.full((len(self.discretization.manifest.fields), size), -1)
-        column_at[np.ix_(np.array(self.fields), self.unknown)] = np.arange(nodes * count).reshape(nodes, count).T
-        read = np.ravel(
-            [
-                entry.field * size + self.domain.positions(self.domain.unknown, offset.tolist()).ravel()
-                for entry, (_, _, offset) in zip(self.entries, self.stencil, strict=True)
-            ]
+        column_at[np.ix_(np.array(self.fields), self.unknown)] = (
+            np.arange(len(self.unknown) * count).reshape(-1, count).T
         )
+        idle_rows, idle = self._idle(box, [domain.rows[e] for e in self.equations]), self._idle_columns(box)
+        if len(idle_rows) != len(idle):
+            raise InputError("Between these walls the equations without time derivatives do not match their fields.")
+        idle_columns = column_at.take(idle)
+        column_at.put(self._idle_columns(domain.unknown), -1)
+        pairs = zip(self.entries, self.stencil, strict=True)
+        read = np.array(
+            [e.field * size + domain.positions(box, offset.tolist()).ravel() for e, (_, _, offset) in pairs]
+        )
+        rows = np.arange(read.shape[1]) * count + np.array([row for row, _, _ in self.stencil])[:, None]
         taken = np.flatnonzero(column_at.take(read) >= 0)
-        columns, weights = column_at.take(read[taken]), np.ones(len(taken))
+        columns, weights = column_at.take(read.take(taken)), np.ones(len(taken))
         if (ghosts := self._ghosts) and (is_own := column_at.take(ghosts.sources) >= 0).any():
-            indices = ghosts.targets[is_own], column_at.take(ghosts.sources[is_own])
-            folded = csr_array((ghosts.map.weights[is_own], indices), (column_at.size, nodes * count))[read].tocoo()
+            indices = ghosts.places[ghosts.targets[is_own]], column_at.take(ghosts.sources[is_own])
+            shape = column_at.size, len(self.unknown) * count
+            folded = csr_array((ghosts.weights[is_own], indices), shape)[read.ravel()].tocoo()
             taken, columns = np.append(taken, folded.row), np.append(columns, folded.col)
             weights = np.append(weights, folded.data)
-        rows = taken % nodes * count + np.array([row for row, _, _ in self.stencil])[taken // nodes]
-        return Places(rows, columns, taken, weights)
+        found = Places(rows.take(taken), columns, taken, weights)
+        if not len(idle):
+            return found
+        is_used, ones = ~np.isin(found.rows, idle_rows), np.ones(len(idle), np.intp)
+        parts = zip(found, (idle_rows, idle_columns, -ones, ones), strict=True)
+        return Places(*(np.append(own[is_used], more) for own, more in parts))
 
-    def placed(self, values: Values) -> Values:
-        """The matrix's entries in the order of `places`, from values whose last axes are [entry, node]."""
+    def _idle(self, box: Box, boxes: Sequence[Box]) -> Indices:
+        """The places in a flattened [node of the box, k] that lie outside `boxes[k]`."""
+        if all(tuple(own) == tuple(self.domain.unknown) for own in boxes):
+            return np.zeros(0, np.intp)
+        return np.flatnonzero(~np.transpose([is_inside(indices_of(box), own) for own in boxes]))
+
+    def _idle_columns(self, box: Box) -> Indices:
+        """As places in a flattened [field, position]."""
+        nodes, columns = np.divmod(self._idle(box, [self.domain.nodes.free[f] for f in self.fields]), len(self.fields))
+        return np.asarray(np.take(self.fields, columns) * self.layout.size + self.domain.positions(box).take(nodes))
+
+    def placed(self, values: Values, places: Places | None = None) -> Values:
+        """The matrix's entries in the order of `places`, from values that are [entry, node].
+
+        Two further axes in front are the stages of the equation and of the unknown.
+        """
         flat = values.reshape(*values.shape[:-2], -1)
-        return (flat[..., self.places.taken] * self.places.weights if self._ghosts else flat).ravel()
+        if not self._ghosts:
+            return flat.ravel()
+        _, _, taken, weights = places or self.places
+        one = np.eye(len(values))[..., None] if values.ndim > 2 else 1
+        return np.where(taken < 0, one, flat[..., taken] * weights).ravel()
 
     def vector(self, residual: Array) -> Array:
         """A laid-out residual, [stage, equation, position], as a vector."""
-        return np.stack([residual[:, row].take(self._imposed[row], axis=1).T for row in self.equations], axis=-1)
+        vector = np.stack([residual[:, row].take(self._imposed[row], axis=1).T for row in self.equations], axis=-1)
+        vector[self._idle_rows[0], :, self._idle_rows[1]] = 0
+        return vector
 
     def lay_out(self, change: Array, out: Array) -> None:
         """Write a change of the unknowns, [node, field], to [field, position], with the change at the ghosts."""
         for column, field in enumerate(self.fields):
             out[field][self.unknown] = change[:, column]
         if self._ghosts:
-            out[:, self._ghosts.positions] = self._ghosts.terms(out)
+            out.put(self._ghosts.places, self._ghosts.terms(out))
         refresh_copies(self.layout, out)
 
     def residual(self, slots: Array, time: float, given: Array | None = None) -> Array:
@@ -162,16 +205,17 @@ class SpatialOperator:
         return multiply
 
     def null_constants(self, slots: Array, time: float) -> dict[int, int]:
-        """The fields that the equations fix only up to a constant, as they do a potential on a periodic grid.
+        """The fields that the equations fix only up to a constant, as they do a potential that no boundary fixes.
 
         Such a field makes the matrix singular. The result maps each to one of its entries. Adding a number to that
         entry at one node, as `pinned` does, makes the matrix regular, and changes a solution only by the constant.
         """
-        if self._ghosts:
+        floating = [field for field in self.fields if not self._ghosts or self._ghosts.keeps_constants(field)]
+        if not floating:
             return {}
         parts = [self.jacobian(slots, time, weights) for weights in ((1, 0), (0, 1))]
         pins: dict[int, int] = {}
-        for field in self.fields:
+        for field in floating:
             own = [k for k, entry in enumerate(self.entries) if entry.field == field]
             by_row = [[k for k in own if self.entries[k].equation == equation] for equation in self.equations]
             if all(_cancels(part[row]) for part in parts for row in by_row):
@@ -180,10 +224,18 @@ class SpatialOperator:
                     pins[field] = max(free, key=lambda k: self._has_spare_row(k, parts[0] + parts[1]))
         return pins
 
+    def pinned(self, values: Values, pins: dict[int, int]) -> Values:
+        """Add to the entries that `null_constants` has chosen, at one node that is far from any wall."""
+        along = list(zip(self.domain.unknown, self.domain.grid._periodic, strict=True))
+        for entry in pins.values():
+            node = np.ravel_multi_index([0 if wraps else len(r) // 2 for r, wraps in along], [len(r) for r, _ in along])
+            values[entry, node] += math.e * abs(values[:, node]).max()  # no stencil's weight cancels an irrational one
+        return values
+
     def _has_spare_row(self, entry: int, values: Values) -> bool:
         """Whether the rows of this entry's equation sum to zero, so that any one of them follows from the others."""
         own = [k for k, other in enumerate(self.entries) if other.equation == self.entries[entry].equation]
-        sums = np.zeros((len(self.fields), *self.domain.grid.shape))
+        sums = np.zeros((len(self.fields), *map(len, self.domain.unknown)))
         for k in own:
             _, column, offset = self.stencil[k]
             sums[column] += np.roll(values[k].reshape(sums.shape[1:]), offset, range(len(offset)))
@@ -192,10 +244,3 @@ class SpatialOperator:
 
 def _cancels(values: Values) -> bool:
     return bool((abs(values.sum(axis=0)) <= _ROUND_OFF * abs(values).sum(axis=0)).all())
-
-
-def pinned(values: Values, pins: dict[int, int]) -> Values:
-    """Add to the entries that `null_constants` has chosen, at the first node."""
-    for entry in pins.values():
-        values[entry, 0] += math.e * abs(values[:, 0]).max()  # an irrational factor cannot cancel a stencil's weight
-    return values

@@ -14,6 +14,7 @@ from conslaw.runtime.core.checkpoints import Checkpointed, Saved
 from conslaw.runtime.core.errors import InputError
 from conslaw.runtime.native import core
 from conslaw.runtime.space.boundaries.ghosts import Ghosts
+from conslaw.runtime.space.boundaries.wall_terms import tables_of
 from conslaw.runtime.space.domain import Domain
 from conslaw.runtime.space.given import Given
 from conslaw.runtime.space.layout import refresh_copies
@@ -28,11 +29,10 @@ class State(core.State, Checkpointed):
     def __init__(self, domain: Domain, levels: Array, time: float) -> None:
         """`levels` is [level, field, *grid], and `time` is that of the newest level."""
         discretization, layout = domain.discretization, domain.layout
-        super().__init__(discretization, layout)
         self.domain, boundary = domain, discretization.boundary
-        self.ghosts = Ghosts(domain, boundary.ghost_map(domain)) if boundary else None
-        if boundary and self.ghosts and len(self.ghosts.sources) and not boundary.has_terms:
-            raise ValueError("a boundary condition whose ghost map has terms must set `has_terms`")
+        wall_terms = boundary.wall_terms(domain) if boundary else ()
+        super().__init__(discretization, layout, [tables_of(term, domain) for term in wall_terms])
+        self.ghosts = Ghosts(domain, boundary) if boundary else None
         self.inputs = Given(domain, self.given, time)
         self._fill(levels, time)
 
@@ -41,8 +41,8 @@ class State(core.State, Checkpointed):
         self.domain.layout.scatter(levels, self.values)
         if self.ghosts:
             for age, values in enumerate(self.values[::-1]):
-                data = self.ghosts.map.data(time - age * self.domain.discretization.dt)
-                values[:, self.ghosts.positions] = data + self.ghosts.terms(values)
+                data = self.ghosts.data(time - age * self.domain.discretization.dt)
+                values.put(self.ghosts.places, data + self.ghosts.terms(values))
             refresh_copies(self.domain.layout, self.values)
 
     def invariants_of(self, values: Array, time: float, sets_scales: bool = False) -> Array:

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conslaw.runtime.core.arrays import Array, Indices
+from conslaw.runtime.core.arrays import Indices
 from conslaw.runtime.core.checkpoints import Saved
 from conslaw.runtime.core.flux_tables import Extended, FluxTables, Leaf, Table
+from conslaw.runtime.native.core import Recorder
 from conslaw.runtime.space.domain import Box, between
 from conslaw.runtime.stepping.hooks import StepHook
 from conslaw.runtime.stepping.simulation import Simulation
@@ -28,26 +29,26 @@ class _Record(NamedTuple):
 
     figures: Extended  # [kind, law]: the largest local residual, the largest imbalance, and the imbalance now
     densities: Sequence[Extended]  # by law, after the last step that was checked
-    pending: dict[int, tuple[float, Array, Array]]  # by unchecked step: its time, its arrays, and its two totals
+    steps: int  # that have been checked
 
 
 class ConservationMonitor(StepHook):
     """If `pointwise`, it checks each node. Otherwise it checks only each law's total against the boundary's flux.
 
     For that it reads just the nodes near the boundary, if the state's invariants are the totals of the same densities.
+    Compiled code records the nodes at each step, and the monitor is due only when that record is full.
     """
 
     def __init__(self, tables: FluxTables, pointwise: bool) -> None:
         self._tables, self.pointwise, self.reach = tables, pointwise, tables.reach
         self._precision: Any = np.longdouble if pointwise else np.float64
-        self._record = _Record(np.zeros((3, len(tables.laws)), self._precision), [], {})
-        self._started: tuple[int, float, Array, Array] | None = None
-        self._uses_totals = not pointwise and all(law.is_tracked for law in tables.laws.values())
+        self._record = _Record(np.zeros((3, len(tables.laws)), self._precision), [], 0)
 
     def start(self, simulation: Simulation) -> None:
         self._discretization, self._domain = simulation.discretization, simulation.domain
-        self._given = simulation.state.inputs
-        self._tableau, simulation.stepper.keeps_unknowns = simulation.stepper.tableau, True
+        state, self._stepper, self._tableau = simulation.state, simulation.stepper, simulation.stepper.tableau
+        self._given, is_tracked = state.inputs, all(law.is_tracked for law in self._tables.laws.values())
+        self._uses_totals = is_tracked and state.tracks_invariants and not self.pointwise
         scalars = self._discretization.scalars().tolist()
         self._laws = {
             name: (
@@ -60,6 +61,15 @@ class ConservationMonitor(StepHook):
         self._columns = {law.name: column for column, law in enumerate(self._discretization.manifest.invariants)}
         self._watched = self._near_boundary() if self._uses_totals else np.arange(self._domain.layout.size)
         self._places = cache(lambda box, offset: np.searchsorted(self._watched, self._domain.positions(box, offset)))
+        self.every = max(_VALUES_PER_BATCH // len(self._watched), 1) if state.tracks_invariants else 1
+        self.every = min(self.every, simulation.last_step) if simulation.last_step > 0 else self.every
+        levels, fields, _ = state.values.shape
+        self._values = np.zeros((self.every + 1, levels + self._tableau.stages, fields, len(self._watched)))
+        self._totals = np.zeros((self.every + 1, len(self._columns) + 1))
+        self._start_recording()
+
+    def _start_recording(self) -> None:
+        self._stepper.record_with(Recorder(self._watched, self._values, self._totals))
 
     def results(self) -> tuple[dict[str, float], dict[str, float]]:
         """By law: the largest local residual, and the largest imbalance. Flush the monitor first."""
@@ -71,34 +81,26 @@ class ConservationMonitor(StepHook):
 
     def restore(self, saved: Saved) -> None:
         figures = saved["ledger_figures"].astype(self._precision).reshape(self._record.figures.shape)
-        self._record = _Record(figures, list(saved["ledger_densities"]), {})
-
-    def before_step(self, simulation: Simulation) -> None:
-        state = simulation.state
-        self._started = state.steps, state.time, state.values.take(self._watched, axis=2), state.invariants[0].copy()
+        self._record = _Record(figures, list(saved["ledger_densities"]), self._stepper.state.steps)
+        self._start_recording()
 
     def after_step(self, simulation: Simulation) -> None:
-        if not self._started or self._started[0] == simulation.state.steps:
-            return
-        step, time, before, totals = self._started
-        after = (
-            a.take(self._watched, axis=2) for a in (simulation.stepper.unknowns, simulation.readout.values()[None])
-        )
-        both_totals = np.array([totals, simulation.state.invariants[0]])
-        self._record.pending[step], self._started = (time, np.concatenate([before, *after]), both_totals), None
-        if len(self._record.pending) * len(self._watched) >= _VALUES_PER_BATCH:
-            self._check_pending()
+        if simulation.state.steps > self._record.steps:
+            self._check_pending(simulation)
 
-    def flush(self, simulation: Simulation) -> None:
-        self.after_step(simulation)
-        if self._record.pending:
-            self._check_pending()
+    flush = after_step
 
-    def _check_pending(self) -> None:
-        figures, old, pending = self._record
-        times, arrays, totals = (np.array(each, self._precision) for each in zip(*pending.values(), strict=True))
-        arrays = arrays.transpose(1, 2, 0, 3)  # [levels before, unknowns, level after][field, step, place]
+    def _check_pending(self, simulation: Simulation) -> None:
+        (figures, old, checked), steps = self._record, simulation.state.steps
+        places = np.arange(checked, steps + 1) % len(self._values)
+        values, sums = (each[places].astype(self._precision) for each in (self._values, self._totals))
         levels, dt = self._discretization.manifest.levels, self._discretization.dt
+        newest = values[1:, levels - 1 : levels]
+        if not simulation.state.tracks_invariants:  # the densities are those of the consistent algebraic fields
+            newest = simulation.readout.values().take(self._watched, axis=1)[None, None]
+        # [levels before, unknowns, level after][field, step, place]
+        arrays = np.concatenate([values[:-1, :levels], values[1:, levels:], newest], axis=1).transpose(1, 2, 0, 3)
+        times, totals = sums[:-1, -1], np.stack([sums[:-1], sums[1:]], axis=1)
         points = np.einsum("psk,kftn->psftn", self._tableau.slots[:-1].astype(self._precision), arrays[:-1])
         figures, densities = figures.copy(), []
         with np.errstate(all="ignore"):
@@ -111,7 +113,7 @@ class ConservationMonitor(StepHook):
                 largest = np.maximum(figures[:2, k], [abs(residual).max(initial=0), abs(running).max()])
                 figures[:, k] = *largest.astype(float), running[-1]
                 densities.append(new[-1:])
-        self._record = _Record(figures, densities, {})
+        self._record = _Record(figures, densities, steps)
 
     def _near_boundary(self) -> Indices:
         along = zip(self._domain.conserving, self._domain.pads, self._domain.grid._periodic, strict=True)

@@ -18,7 +18,7 @@ from conslaw.runtime.solvers.chain import CHAIN, Chain
 from conslaw.runtime.solvers.stepper import Stepper
 from conslaw.runtime.space import symbol
 from conslaw.runtime.space.discretization import Discretization
-from conslaw.runtime.space.domain import Domain
+from conslaw.runtime.space.domain import Domain, Nodes
 from conslaw.runtime.space.state import State
 from conslaw.runtime.stepping.hooks import Action, MovingData, StepHook
 from conslaw.runtime.stepping.readout import Readout
@@ -51,12 +51,17 @@ class Simulation:
         time += self.given_steps * discretization.dt
         tableau = step_tableau(discretization.method, manifest.degree, len(levels), discretization.dt)
         reach = list(map(max, manifest.reach, reach or manifest.reach))
-        domain = Domain(discretization, symbol.equation_shifts(discretization, fields, time), reach)
+        if discretization.boundary:
+            nodes = discretization.boundary.nodes(discretization, fields, time)
+        else:
+            whole = list(map(range, discretization.grid.shape))
+            nodes = Nodes.alike(whole, symbol.equation_shifts(discretization, fields, time))
+        domain = Domain(discretization, nodes, reach)
         self.solvers = [each for make in chain if (each := make()).suits(domain, tableau, fields, time)]
         for each in self.solvers:
             if each.reach or each.overlap:
                 reach = [max(own, each.reach) for own in domain.reach]
-                domain = Domain(discretization, domain.shifts, reach, max(domain.overlap, each.overlap))
+                domain = Domain(discretization, nodes, reach, max(domain.overlap, each.overlap), each.length)
         self.domain, self.state = domain, State(domain, levels, time)
         self.stepper = Stepper(self.state, tableau)
         self.readout = Readout(self.stepper)

@@ -11,8 +11,11 @@ from conslaw import PDE, ConvergenceError, Dirichlet, Grid, Periodic, Scheme
 from conslaw.runtime.solvers.blocks import BlockSolver, KrylovSolver
 from conslaw.runtime.solvers.chain import CHAIN
 from conslaw.runtime.solvers.coupled import CoupledSolver
+from conslaw.runtime.solvers.line.solver import LaneSolver
 from conslaw.runtime.solvers.solver import StepSolver
-from conslaw.runtime.space.boundaries.condition import BoundaryCondition, GhostMap
+from conslaw.runtime.space.boundaries.condition import BoundaryCondition
+from conslaw.runtime.space.boundaries.continuation import Terms
+from conslaw.runtime.space.domain import Nodes
 from conslaw.runtime.stepping.hooks import Action, StepHook
 
 from support.equations import U, assert_same_solution, heat_plane, kdv_soliton, line, m, t, u, v, x, zk
@@ -73,22 +76,21 @@ class Mirror(BoundaryCondition):
     """Each field is even about the end nodes, except for a slope that may depend on time."""
 
     def __init__(self, slope=None):
-        self.slope = slope
+        self.slope, self.is_constant = slope, not slope
 
-    def unknown_nodes(self, grid):
-        return [range(n) for n in grid.shape]
+    def nodes(self, discretization, fields, time):
+        return Nodes.alike(list(map(range, discretization.grid.shape)), [[0] * (fields.ndim - 1)] * len(fields))
 
-    def ghost_map(self, domain):
-        along = zip(domain.ghosts, domain.grid.shape, strict=True)
-        images = [n - 1 - abs(n - 1 - abs(index)) for index, n in along]
-        fields, ghosts = np.indices((len(domain.discretization.manifest.fields), len(images[0]))).reshape(2, -1)
-        distances = domain.coordinates(domain.ghosts)[0] - domain.coordinates(images)[0]
+    def images(self, domain):
+        return [n - 1 - abs(n - 1 - abs(index)) for index, n in zip(domain.ghosts[0], domain.grid.shape, strict=True)]
 
-        def data(time):
-            return np.tile(distances * (self.slope(time) if self.slope else 0), (fields.max() + 1, 1))
+    def data(self, domain):
+        distances = domain.coordinates(domain.ghosts[0])[0] - domain.coordinates(self.images(domain))[0]
+        return lambda time: np.tile(distances * (self.slope(time) if self.slope else 0), len(domain.ghosts))
 
-        sources = domain.layout.position_of(images)[ghosts]
-        return GhostMap(data, not self.slope, fields, ghosts, sources, np.ones(len(ghosts)))
+    def terms(self, domain):
+        count = len(domain.ghosts[0][0])
+        return [Terms(np.arange(count), self.images(domain), np.ones(count))] * len(domain.ghosts)
 
 
 def even_scheme(seed):
@@ -100,7 +102,7 @@ def even_scheme(seed):
     return Scheme(pde, equations).compile()
 
 
-@pytest.mark.parametrize("solver", [BlockSolver, CoupledSolver])
+@pytest.mark.parametrize("solver", [LaneSolver, BlockSolver, CoupledSolver])
 @pytest.mark.parametrize("method", ["midpoint", "gl6", "avf4", "radau3"])
 @pytest.mark.parametrize("seed", range(2))
 def test_a_toy_mirror_equals_the_periodic_run_on_the_doubled_line(seed, method, solver):
@@ -132,17 +134,13 @@ def test_a_toy_boundary_takes_data_that_move_and_resumes(tmp_path):
     assert_same_solution(solve(output=tmp_path / "out.nc", resume=True), whole)
 
 
-def test_a_ghost_map_that_breaks_its_promises_is_refused():
-    class Careless(Mirror):
-        has_terms = False
-
+def test_a_ghost_that_reads_a_ghost_is_refused():
     class Circular(Mirror):
-        def unknown_nodes(self, grid):
-            return [range(2, n - 2) for n in grid.shape]
+        def nodes(self, discretization, fields, time):
+            return Nodes.alike([range(2, 9)], [[0]])
 
-    for boundary, message in ((Careless(), "must set `has_terms`"), (Circular(), "must be an unknown node")):
-        with pytest.raises(ValueError, match=message):
-            zk.compile().solve({"u": 0}, Grid(x=Dirichlet(0, 1, 11)), (0, 1), 0.5, boundary=boundary)
+    with pytest.raises(ValueError, match="must be an unknown node"):
+        zk.compile().solve({"u": 0}, Grid(x=Dirichlet(0, 1, 11)), (0, 1), 0.5, boundary=Circular())
 
 
 class Gauge(StepHook):

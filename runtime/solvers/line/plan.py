@@ -22,6 +22,7 @@ from conslaw.runtime.core.manifest import Entry
 from conslaw.runtime.methods.tableau import Block, Tableau
 from conslaw.runtime.native.core import probe, sample
 from conslaw.runtime.solvers import noise
+from conslaw.runtime.solvers.line import folding
 from conslaw.runtime.solvers.line.alignment import Alignment, alignments
 from conslaw.runtime.solvers.line.elimination import recovery
 from conslaw.runtime.space import symbol
@@ -64,6 +65,8 @@ class Plan:
     margin: int  # the overlap of tiles. They never exchange values, so the response must die away to round-off in it
     floor: float  # the relative size of a correction that round-off alone can cause
     influence: Callable[[], Array]  # gives `noise.influence`, which few runs need
+    length: int = 0  # between mirrors: the nodes that the lanes solve for, images included; see `_between_mirrors`
+    is_whole_period: bool = False
 
     @property
     def is_joined(self) -> bool:
@@ -86,8 +89,9 @@ def plan_lanes(domain: Domain, tableau: Tableau, state: Array, time: float) -> P
     """None if no alignment is stable, if the band is too wide, or if the fields' sizes are too far apart."""
     discretization = domain.discretization
     manifest, rows = discretization.manifest, -(-state.shape[-1] // LANES)
-    # On a periodic line any shift of an equation gives the same system. On a bounded one, the domain has chosen it.
-    shifts = tuple(k for (k,) in domain.shifts) if discretization.boundary else None
+    boundary = discretization.boundary
+    is_free = not boundary or boundary.is_mirror  # it is solved as a periodic line, on which any shift will do
+    shifts = None if is_free else tuple(k for (k,) in domain.shifts)
     sampled = symbol.samples(
         discretization, state, time, max(manifest.reach[0], manifest.fused.reach if manifest.fused else 0)
     )
@@ -103,11 +107,45 @@ def plan_lanes(domain: Domain, tableau: Tableau, state: Array, time: float) -> P
             for entry, is_used in zip(system.entries, in_use, strict=True)
         )
         candidates = alignments(entries, system.fields, shifts)
-        found = [_choose(candidates, b, system.matrix[b.first : b.first + b.parts], rows) for b in tableau.blocks]
+        candidates = candidates if is_free else tuple(each for each in candidates if folding.fits(each, domain))
+        matrices = [system.matrix[block.first : block.first + block.parts] for block in tableau.blocks]
+        found = [_choose(candidates, *own, rows) for own in zip(tableau.blocks, matrices, strict=True)]
         if len(choices := tuple(filter(None, found))) == len(found):
             influence = partial(_influence, discretization, tableau, largest)
-            return _plan(system, choices, tableau, rows, _floor(discretization, tableau, *largest), influence)
+            plan = _plan(system, choices, tableau, rows, _floor(discretization, tableau, *largest), influence)
+            return _between_mirrors(plan, domain, tableau, matrices) if boundary and is_free else plan
     return None
+
+
+def _between_mirrors(plan: Plan, domain: Domain, tableau: Tableau, matrices: list[Array]) -> Plan:
+    """The lanes solve for the mirror images too, as far out as they would overlap, and so need no folding.
+
+    Beyond them lies a zone that is held fixed. If a whole period of the images is shorter, that is solved instead.
+    """
+    n, (axis,) = domain.grid.shape[0], domain.grid.axes.values()
+    assert domain.discretization.boundary
+    images, period = plan.overlap, 2 * round((axis.b - axis.a) / axis.step) * domain.discretization.boundary.periods
+    if plan.is_joined:
+        along = zip(tableau.blocks, plan.choices, matrices, strict=True)
+        images = max(_distance(block, choice.alignment, matrix, n) for block, choice, matrix in along) // 2
+    least = n + 2 * (domain.pads[0] + fixed_zone(plan))
+    if (whole := -(-least // period) * period) <= least + 2 * images:
+        return replace(plan, length=whole, is_whole_period=True, tiles=1, margin=0)
+    rate = max(plan.least_rate, _DECAY**0.5 * plan.is_joined)
+    return replace(plan, length=n + 2 * (max(images, domain.pads[0]) + fixed_zone(plan)), least_rate=rate)
+
+
+def fixed_zone(plan: Plan) -> int:
+    """The nodes at each end of a mirrored line whose equations would read across to the other end."""
+    return plan.reach + plan.spread + 1
+
+
+def _distance(block: Block, alignment: Alignment, matrix: Array, nodes: int) -> int:
+    """Over which the response dies away. If that takes more than the line's length, it gives several times that."""
+    for length in (length for length in _PROBE_LENGTHS if length < 8 * nodes):
+        if 0 < (distance := probe(block, alignment, False, matrix, length, _DECAY)[0]) < length // 2 - length // 16:
+            return distance
+    return 4 * nodes
 
 
 def _is_too_wide_a_range(state: Array) -> bool:
@@ -123,13 +161,14 @@ def _systems(
     parts: Array,
     largest: list[list[float]],
 ) -> Iterator[_System]:
-    """The quickest comes first. No field is eliminated on a bounded axis, as its recovery would ignore its data."""
+    """The quickest comes first. An eliminated field's recovery would ignore any boundary but a mirror."""
     manifest, fused, fields = (
         discretization.manifest,
         discretization.manifest.fused,
         len(discretization.manifest.fields),
     )
-    if fused and discretization.method_name == manifest.method and not (discretization.boundary and fused.eliminated):
+    can_eliminate = not discretization.boundary or discretization.boundary.is_mirror
+    if fused and discretization.method_name == manifest.method and (can_eliminate or not fused.eliminated):
         found = [recovery(each, manifest.entries, largest, tableau) for each in fused.eliminated]
         if len(recoveries := list(filter(None, found))) == len(found):
             scalars = np.concatenate([discretization.scalars(time), tableau.numbers, *(taps for taps, _ in recoveries)])

@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from conslaw.runtime.core import checkpoints
 from conslaw.runtime.core.arrays import Array
 from conslaw.runtime.core.checkpoints import COUNT, Saved
 from conslaw.runtime.methods.tableau import Tableau
-from conslaw.runtime.native.core import Equations, FusedEquations, LaneLoop, Tier
-from conslaw.runtime.solvers.line.plan import Plan, plan_lanes
+from conslaw.runtime.native.core import WIDEST_BAND, Equations, FusedEquations, LaneLoop, Tier
+from conslaw.runtime.solvers.line import folding
+from conslaw.runtime.solvers.line.plan import Plan, fixed_zone, plan_lanes
 from conslaw.runtime.solvers.solver import StepSolver
 from conslaw.runtime.solvers.stepper import Stepper
 from conslaw.runtime.space.domain import Domain
+from conslaw.runtime.space.layout import refresh_copies
+from conslaw.runtime.space.state import State
 
 
 class LaneSolver(StepSolver):
@@ -20,12 +27,17 @@ class LaneSolver(StepSolver):
         self._planner = planner
 
     def suits(self, domain: Domain, tableau: Tableau, fields: Array, time: float) -> bool:
-        boundary = domain.discretization.boundary
-        if len(domain.grid.shape) > 1 or (boundary and boundary.has_terms):  # the band solver cannot fold ghosts
+        plan = self._planner(domain, tableau, fields, time) if len(domain.grid.shape) == 1 else None
+        if not plan:
             return False
-        if plan := self._planner(domain, tableau, fields, time):
-            self.plan, self.reach, self.overlap = plan, plan.reach, max(plan.overlap, plan.margin) + plan.spread
-        return plan is not None
+        self._folds = []
+        if domain.discretization.boundary and not plan.length:
+            self._folds = [folding.folds_of(choice.alignment, domain) for choice in plan.choices]
+            along = zip(plan.choices, self._folds, strict=True)
+            plan.choices = tuple(replace(own, alignment=folding.widened(own.alignment, folds)) for own, folds in along)
+        self.plan, self.reach, self.length = plan, plan.reach, plan.length
+        self.overlap = max(plan.overlap, plan.margin) + plan.spread
+        return all(max(choice.alignment.lower, choice.alignment.upper) <= WIDEST_BAND for choice in plan.choices)
 
     def start(self, stepper: Stepper) -> None:
         plan, domain = self.plan, stepper.state.domain
@@ -34,7 +46,20 @@ class LaneSolver(StepSolver):
             Equations(*arguments) if plan.fused_scalars is None else FusedEquations(*arguments, plan.fused_scalars)
             for _ in range(min(domain.discretization.threads, plan.tiles))
         ]
-        self.loop = LaneLoop(stepper, equations, *arguments, plan)
+        self.loop = LaneLoop(stepper, equations, *arguments, plan, self._ends(stepper.state))
+
+    def _ends(self, state: State) -> list[Any]:
+        """Where each field may be corrected, and then each block's folds. A line that wraps around has neither."""
+        domain, plan = state.domain, self.plan
+        if not state.ghosts or plan.is_whole_period:
+            return []
+        is_free, (stored,), zone = np.ones(state.values.shape[1:]), domain.with_border, fixed_zone(plan)
+        if plan.length:
+            is_free[:, domain.layout.position_of([np.arange(stored.start - zone, stored.start + zone)])] = 0
+        else:
+            is_free.put(state.ghosts.places, 0)
+        refresh_copies(domain.layout, is_free)
+        return [is_free, *(folding.laid_out(folds, domain) for folds in self._folds)]
 
     def advance(self, steps: int) -> int:
         return self.loop.advance(steps)

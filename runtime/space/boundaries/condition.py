@@ -1,54 +1,60 @@
 """What a boundary condition must supply.
 
-Kernels know nothing of boundaries: they read *ghost* nodes as they read any others. A boundary condition says which
-nodes are unknown. All other stored nodes are ghosts, and it gives their values as an affine function of the unknowns.
+Kernels know nothing of boundaries: they read *ghost* nodes as they read any others. A boundary condition says where
+each field is unknown. All other stored nodes are its ghosts, whose values are data plus weighted sums of its unknowns.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
-
-import numpy as np
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from conslaw.runtime.core.arrays import Array, Indices
 from conslaw.runtime.core.checkpoints import Checkpointed
 from conslaw.runtime.core.closure import Rule
-from conslaw.runtime.core.grid import Grid
-from conslaw.runtime.space.domain import Box, Domain
+from conslaw.runtime.space.boundaries.continuation import Terms
+from conslaw.runtime.space.discretization import Discretization
+from conslaw.runtime.space.domain import Domain, Nodes
 
 
-class GhostMap(NamedTuple):
-    """A field's value at a ghost is its datum there, plus a sum of terms.
+class WallTerm(NamedTuple):
+    """What an invariant holds besides the plain sum of its density: a weighted sum of a polynomial over some nodes."""
 
-    Term k adds `weights[k]` times the value of field `fields[k]` at position `sources[k]`, which must be that of an
-    unknown node, to the same field at ghost number `ghosts[k]`. Ghosts are numbered as in `Domain.ghosts`.
-    """
-
-    data: Callable[[float], Array]  # gives [field, ghost] at a time
-    is_constant: bool  # the data do not depend on time, so no Python needs to run between steps
-    fields: Indices = np.zeros(0, np.intp)
-    ghosts: Indices = np.zeros(0, np.intp)
-    sources: Indices = np.zeros(0, np.intp)
-    weights: Array = np.zeros(0)
+    invariant: int
+    polynomial: Mapping[tuple[Any, ...], Any]  # from a tuple of atoms, as in core/flux_tables.py, to a fraction
+    sites: Sequence[Indices]  # by axis
+    weights: Array
 
 
 class BoundaryCondition(Checkpointed, ABC):
     """One object serves all bounded axes of the grid. Periodic axes need none, since the layout wraps them."""
 
-    has_terms: bool = True  # False promises that the ghosts take only data, which the solver of a line requires
+    is_constant: bool = True  # the data do not depend on time, so no Python needs to run between steps
+    is_mirror: bool = False  # the ghosts are mirror images, and meet the scheme's equations as the unknowns do
+    periods: int = 1  # of a mirrored line: its images repeat after twice its length times this
     description: str = ""  # the conditions in one line, for results and checkpoints; empty for Dirichlet data
     closed_laws: tuple[str, ...] = ()  # those of which nothing crosses the boundary, so that their balance is the drift
+
+    @abstractmethod
+    def nodes(self, discretization: Discretization, fields: Array, time: float) -> Nodes:
+        """For a run that starts from these fields. Along a periodic axis all nodes are unknown."""
+
+    @abstractmethod
+    def data(self, domain: Domain) -> Callable[[float], Array]:
+        """A function of time that gives the data's part of each ghost, field after field as in `Domain.ghosts`."""
+
+    def terms(self, domain: Domain) -> Sequence[Terms]:
+        """By field, in the order of its ghosts: the unknowns' part of them. With none, the ghosts take only data."""
+        return ()
+
+    def wall_terms(self, domain: Domain) -> Sequence[WallTerm]:
+        return ()
 
     def coefficient_rules(self, number: int, axis: int) -> Sequence[Rule]:
         """How a coefficient continues past each end of an axis. With no conditions, it is extrapolated."""
         return (), ()
 
-    @abstractmethod
-    def unknown_nodes(self, grid: Grid) -> Box:
-        """Along a periodic axis they are all the nodes."""
-
-    @abstractmethod
-    def ghost_map(self, domain: Domain) -> GhostMap:
-        """Called once for each domain, before the first step."""
+    def fingerprint(self, domain: Domain, data: Array) -> Array:
+        """The part of the data by which a checkpoint recognises them."""
+        return data

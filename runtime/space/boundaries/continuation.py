@@ -46,7 +46,7 @@ def free_nodes(ends: Ends, n: int) -> range:
 
 
 @lru_cache(maxsize=64)
-def axis_maps(ends: Ends, n: int, pad: int) -> tuple[AxisMap, AxisMap]:
+def axis_maps(ends: Ends, n: int, stored: range) -> tuple[AxisMap, AxisMap]:
     """The map from the free nodes, and that from the data, which are numbered through the conditions of both ends."""
     free, counts = free_nodes(ends, n), [0 if isinstance(end.rule, int) else len(end.rule) for end in ends]
 
@@ -67,9 +67,9 @@ def axis_maps(ends: Ends, n: int, pad: int) -> tuple[AxisMap, AxisMap]:
         sources, weights = np.zeros((len(rows), width), np.intp), np.zeros((len(rows), width))
         for k, row in enumerate(rows):
             sources[k, : len(row)], weights[k, : len(row)] = list(row), list(row.values())
-        return AxisMap(free, -pad, sources, weights)
+        return AxisMap(free, stored.start, sources, weights)
 
-    found = [resolved(index) for index in (*range(-pad, free.start), *range(free.stop, n + pad))]
+    found = [resolved(index) for index in (*range(stored.start, free.start), *range(free.stop, stored.stop))]
     return table([nodes for nodes, _ in found]), table([data for _, data in found])
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,22 +11,33 @@ import numpy as np
 
 from conslaw.runtime.core.arrays import Array, check_constant, evaluated, real_array
 from conslaw.runtime.core.errors import InputError
-from conslaw.runtime.core.grid import Grid
-from conslaw.runtime.space.boundaries.condition import BoundaryCondition, GhostMap
-from conslaw.runtime.space.domain import Box, Domain
+from conslaw.runtime.space.boundaries.condition import BoundaryCondition
+from conslaw.runtime.space.discretization import Discretization
+from conslaw.runtime.space.domain import Box, Domain, Nodes
+from conslaw.runtime.space.symbol import equation_shifts
 
 
 @dataclass
 class DirichletData(BoundaryCondition):
     values: Sequence[Any]  # by field: a number, or a function of the coordinates and t
     law_reads: Collection[tuple[int, tuple[int, ...]]]  # each field and offset that the conservation monitor reads
-    has_terms = False
 
-    def unknown_nodes(self, grid: Grid) -> Box:
-        return [range(n) if wraps else range(1, n - 1) for n, wraps in zip(grid.shape, grid._periodic, strict=True)]
+    def __post_init__(self) -> None:
+        self.is_constant = not any(map(callable, self.values))
 
-    def ghost_map(self, domain: Domain) -> GhostMap:
-        return GhostMap(_Sampler(self, domain), is_constant=not any(map(callable, self.values)))
+    def nodes(self, discretization: Discretization, fields: Array, time: float) -> Nodes:
+        along = zip(discretization.grid.shape, discretization.grid._periodic, strict=True)
+        free = [range(n) if wraps else range(1, n - 1) for n, wraps in along]
+        return Nodes.alike(free, equation_shifts(discretization, fields, time))
+
+    def data(self, domain: Domain) -> Callable[[float], Array]:
+        return _Sampler(self, domain)
+
+    def fingerprint(self, domain: Domain, data: Array) -> Array:
+        """The data at the grid's own nodes, as checkpoint format 1 has it."""
+        laid_out = np.zeros((len(self.values), domain.layout.size))
+        laid_out[:, domain.layout.position_of(domain.ghosts[0])] = data.reshape(len(laid_out), -1)
+        return domain.layout.gather(laid_out)
 
 
 class _Sampler:
@@ -40,9 +51,10 @@ class _Sampler:
         self._values, self._discretization, position_of = data.values, domain.discretization, domain.layout.position_of
         self._labels = [f"`boundary[{name!r}]`" for name in domain.discretization.manifest.fields]
         self._calls, self._seems_constant = itertools.count(1), [True] * len(self._labels)
-        positions, self._coordinates = position_of(domain.ghosts), domain.coordinates(domain.ghosts)
+        ghosts = domain.ghosts[0]  # all fields have the same
+        positions, self._coordinates = position_of(ghosts), domain.coordinates(ghosts)
         order = np.argsort(positions)
-        ends = [np.clip(index, 0, n - 1) for index, n in zip(domain.ghosts, domain.grid.shape, strict=True)]
+        ends = [np.clip(index, 0, n - 1) for index, n in zip(ghosts, domain.grid.shape, strict=True)]
         self._nearest_end = order[np.searchsorted(positions, position_of(ends), sorter=order)]
         self._is_needed, is_read = (each[:, positions] for each in _nodes_read(domain, data.law_reads))
         self._arguments = [[coordinate[own] for coordinate in self._coordinates] for own in is_read]
@@ -77,7 +89,7 @@ class _Sampler:
                         "and as far beyond them as the stencil reaches."
                     )
                 out[...] = np.where(np.isfinite(out), out, out[self._nearest_end])
-        return values
+        return values.ravel()
 
 
 def _nodes_read(domain: Domain, law_reads: Collection[tuple[int, tuple[int, ...]]]) -> tuple[Any, Any]:

@@ -1,4 +1,4 @@
-"""A ghost map at work on laid-out arrays."""
+"""A boundary condition at work on laid-out arrays."""
 
 from __future__ import annotations
 
@@ -6,52 +6,67 @@ import hashlib
 
 import numpy as np
 
-from conslaw.runtime.core.arrays import Array
+from conslaw.runtime.core.arrays import Array, Indices
 from conslaw.runtime.methods.tableau import Tableau
 from conslaw.runtime.native.core import FixedNodes
-from conslaw.runtime.space.boundaries.condition import GhostMap
-from conslaw.runtime.space.domain import Domain
+from conslaw.runtime.space.boundaries.condition import BoundaryCondition
+from conslaw.runtime.space.domain import Domain, is_inside
 
 
 class Ghosts:
-    def __init__(self, domain: Domain, ghost_map: GhostMap) -> None:
-        self.map, self._domain, size = ghost_map, domain, domain.layout.size
-        self.positions = domain.layout.position_of(domain.ghosts)
-        # Each term's ghost and source, as places in a flattened [field, position] array.
-        self.targets = ghost_map.fields * size + self.positions[ghost_map.ghosts]
-        self.sources = ghost_map.fields * size + ghost_map.sources
-        if len(self.sources) and not np.isin(ghost_map.sources, domain.positions(domain.unknown)).all():
-            raise ValueError("the source of each term of a ghost map must be an unknown node")
+    """A *place* is an index into a flattened [field, position] array.
+
+    Term k adds `weights[k]` times the value at the place `sources[k]` to ghost number `targets[k]`.
+    """
+
+    def __init__(self, domain: Domain, boundary: BoundaryCondition) -> None:
+        self._domain, self._boundary, layout = domain, boundary, domain.layout
+        self.data, self.is_constant = boundary.data(domain), boundary.is_constant
+        self.places = _joined([f * layout.size + layout.position_of(own) for f, own in enumerate(domain.ghosts)])
+        targets, sources, distances, first = [], [], [], 0
+        for field, own in enumerate(terms := boundary.terms(domain)):
+            if not is_inside(own.sources, domain.nodes.free[field]).all():
+                raise ValueError("the source of each term of a ghost must be an unknown node")
+            targets.append(first + own.targets)
+            sources.append(field * layout.size + layout.position_of(own.sources))
+            distances.append(own.sources[0] - domain.ghosts[field][0][own.targets])
+            first += len(domain.ghosts[field][0])
+        self.targets, self.sources, self._distances = map(_joined, (targets, sources, distances))
+        self.weights = np.concatenate([np.zeros(0), *(own.weights for own in terms)])
 
     def terms(self, values: Array) -> Array:
-        """[field, ghost]: the sum of each ghost's terms, from laid-out values [field, position]."""
-        sums = np.zeros((len(values), len(self.positions)))
-        np.add.at(sums, (self.map.fields, self.map.ghosts), self.map.weights * values.take(self.sources))
-        return sums
+        """By ghost: the sum of its terms, from laid-out values [field, position]."""
+        return np.asarray(np.bincount(self.targets, self.weights * values.take(self.sources), len(self.places)), float)
+
+    def keeps_constants(self, field: int) -> bool:
+        """Whether adding a constant to a field's unknowns adds it to the ghosts too."""
+        sums = np.bincount(self.targets, self.weights, len(self.places))
+        return bool(np.allclose(sums[self.places // self._domain.layout.size == field], 1, 0, 1e-11))
 
     def fixed_nodes(self, rates: Array) -> FixedNodes:
-        """The map in compiled form, for the unknowns of a step. It reads the data's contribution from `rates`."""
-        layout = self._domain.layout
-        ghost_at = np.full(layout.size, -1)
-        ghost_at[self.positions] = np.arange(len(self.positions))
-        ghost_at[layout.copies] = ghost_at[layout.copy_sources]
-        return FixedNodes(ghost_at, rates, self.targets, self.sources, self.map.weights)
+        """The compiled form, for the unknowns of a step. It reads the data's part from `rates`, [stage, ghost]."""
+        layout, fields = self._domain.layout, len(self._domain.ghosts)
+        starts = np.searchsorted(self.targets, np.arange(len(self.places) + 1))
+        bounds = np.searchsorted(self.places // layout.size, np.arange(fields + 1))
+        positions, sources = self.places % layout.size, self.sources % layout.size
+        return FixedNodes(layout, bounds, positions, rates, starts, sources, self._distances, self.weights)
 
     def find_rates(self, values: Array, time: float, tableau: Tableau, rates: Array) -> None:
-        """Write the data's contribution to the ghosts' unknowns, for the step that starts from these values.
+        """Write the data's part of the ghosts' unknowns, for the step that starts from these values.
 
         The data are interpolated by the method's own polynomial. To take them at the stages' times instead would
         lower the order, and would spoil the conservation laws at the boundary.
         """
-        start = values.take(self.positions, axis=1)
+        start = values.take(self.places)
         if len(self.sources):
             start -= self.terms(values)
-        changes = [self.map.data(time + fraction * tableau.dt) - start for fraction in tableau.sample_times]
-        np.einsum("us,sfn->ufn", tableau.from_samples, changes, out=rates)
+        changes = [self.data(time + fraction * tableau.dt) - start for fraction in tableau.sample_times]
+        np.einsum("us,sn->un", tableau.from_samples, changes, out=rates)
 
     def digest(self, time: float) -> str:
-        """A hash of the data at the grid's own nodes. Rounding them first hides most differences between machines."""
-        data = self.map.data(time)
-        laid_out = np.zeros((len(data), self._domain.layout.size))
-        laid_out[:, self.positions] = data
-        return hashlib.sha256(self._domain.layout.gather(laid_out).astype("<f4").data).hexdigest()
+        """A hash of the data. Rounding them first hides most differences between machines."""
+        return hashlib.sha256(self._boundary.fingerprint(self._domain, self.data(time)).astype("<f4").data).hexdigest()
+
+
+def _joined(parts: list[Indices]) -> Indices:
+    return np.concatenate([np.zeros(0, np.intp), *parts])
