@@ -65,6 +65,7 @@ class _Splitter:
 
     def __init__(self, frame: Frame) -> None:
         self._fields = {field.name: frame.fields[first : first + 2] for field, first in frame.complex_fields}
+        self._is_discrete = bool(frame.discrete)
         self.parts = cache(self._parts)
 
     def is_real(self, expr: sp.Expr) -> bool:
@@ -74,10 +75,12 @@ class _Splitter:
     def _parts(self, node: sp.Expr) -> Parts:
         if node == sp.I:
             return sp.S.Zero, sp.S.One
+        if node.is_Pow and node.is_number and node.is_real is False and not node.has(sp.I):  # a root of −1, say
+            return sp.re(node), sp.im(node)
         if isinstance(node, ComplexGridValue) and node.field_name in self._fields:
             real, imaginary = (GridValue(Str(part.name), *node.args[1:]) for part in self._fields[node.field_name])
             return real, imaginary
-        if isinstance(node, AppliedUndef) and node.name in self._fields:
+        if isinstance(node, AppliedUndef) and node.name in self._fields and not self._is_discrete:
             real, imaginary = (part.func(*node.args) for part in self._fields[node.name])
             return real, imaginary
         if not node.args or isinstance(node, GridValue | AppliedUndef | sp.UnevaluatedExpr):

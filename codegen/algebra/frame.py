@@ -192,7 +192,7 @@ class Frame:
         return None
 
     def _jet_of_field(self, node: AppliedUndef) -> Jet:
-        if self.discrete and node.name in self.field_names:
+        if self.discrete and node.name in (*self.field_names, *(z.name for z, _ in self.complex_fields)):
             raise InputError(
                 f"{node} is the continuous field. In a scheme, use `pde.grid_functions()` and write U[0] for it."
             )
