@@ -72,6 +72,47 @@ def conservative_scheme(seed):
     return (_skew, _hamiltonian, _waves)[seed % 3](random.Random(seed))
 
 
+bottom, psi = sp.Function("b")(x), sp.Function("psi")(x, t)
+
+
+def _skew_in_a_medium(rng):
+    """(2 + b²) u_t + (B S − S⁻¹ B) u / h, with any B(u, b), keeps the sum of (2 + b²) u²."""
+    U, m = _on_the_grid(u)
+    B = 1 + bottom * U[1] / 4 + _polynomial(rng, [U[0], U[1], *(m.S(bottom, k) for k in (-2, 0, 1, 3))], 2)
+    limit = _limit(B, [U], [u]).subs(m.h, 0)
+    pde = PDE((2 + bottom**2) * u.diff(t) + 2 * limit * u.diff(x) + limit.diff(x) * u, time=t)
+    return Scheme(pde, (2 + bottom**2) * U[0].diff(t) + (B * U[1] - m.S(B * U[0], -1)) / m.h, laws={"own": U[0]})
+
+
+def _string(rng):
+    """M u_tt + δH/δu keeps H + u_t·M u_t / 2."""
+    pde = PDE(u.diff(t) + bottom * u, time=t)
+    (U,), (m,) = pde.grid_functions(), pde.axes()
+    potential = U[0] * U[1] * (1 + bottom / 4 + _polynomial(rng, [U[0], U[2], m.S(bottom, -1)], 2)) / 2
+    tension = 1 + _fraction(rng) * bottom
+    force = pde.euler(potential + m.mu(tension) * m.D(U[0]) ** 2 / 2)[0]
+    limit = _limit(potential, [U], [u]).subs(m.h, 0).diff(u) - (tension * u.diff(x)).diff(x)
+    pde = PDE(u.diff(t, 2) + limit, time=t)
+    return Scheme(pde, _smoothed(rng, m, U[0]).diff(t, 2) + force, laws={"own": U[0].diff(t)})
+
+
+def _condensate(rng):
+    """i ψ_t = δH/δψ keeps any real H."""
+    pde = PDE(sp.I * psi.diff(t) + bottom * psi, time=t)
+    (P,), (m,) = pde.grid_functions(), pde.axes()
+    coupling = (_fraction(rng) + sp.I * _fraction(rng)) * _polynomial(rng, [P[0], sp.conjugate(P[1]), m.S(bottom)], 2)
+    potential = bottom * sp.Abs(P[0]) ** 2 / 2 + sp.re(P[0] * sp.conjugate(P[1]) * coupling)
+    limit = pde.euler(_limit(potential, [P], [psi]).subs(m.h, 0))[0]
+    equation = sp.I * P[0].diff(t) + m.D(P[-1], 2) - pde.euler(potential)[0]
+    return Scheme(PDE(sp.I * psi.diff(t) + psi.diff(x, 2) - limit, time=t), equation, laws={"own": P[0].diff(t)})
+
+
+@cache
+def scheme_with_data(seed):
+    """One with a coefficient function b(x). By turns it is real, of second order in time, and complex."""
+    return (_skew_in_a_medium, _string, _condensate)[seed % 3](random.Random(seed))
+
+
 def with_one_coefficient_changed(scheme, seed):
     """That of a term with no time derivative. No single monomial times the characteristic is a divergence."""
     rng, equations = random.Random(seed), list(map(sp.expand, scheme.equations))
