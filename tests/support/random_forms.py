@@ -1,5 +1,7 @@
 """Seeded random expressions."""
 
+from dataclasses import replace
+
 import sympy as sp
 
 from conslaw.codegen.algebra.atoms import jet
@@ -36,6 +38,22 @@ def random_form(rng, frame, terms=3):
         return result * rng.choice([ONE, ONE, ONE, Form.atom(frame.coordinate(rng.choice(frame.axes)))])
 
     return Form.sum(term() for _ in range(terms))
+
+
+def with_coefficients(frame):
+    """The frame with three coefficient functions: of the first variable, of space, and of every variable."""
+    variables = frame.variables
+    functions = zip("abc", (variables[:1], variables[-2::-1], variables), strict=True)
+    return replace(frame, coefficients=tuple(sp.Function(name)(*arguments) for name, arguments in functions))
+
+
+def random_form_with_coefficients(rng, frame):
+    """Some of its terms hold no field."""
+
+    def coefficient():
+        return Form.atom(frame.coefficient_at_origin(rng.randrange(3)).at(random_jet(rng, frame).index))
+
+    return random_form(rng, frame, 2) * coefficient() + coefficient() * rng.choice([ONE, coefficient()])
 
 
 def random_stencil_expression(rng, values, axis, constants, depth=3):

@@ -8,7 +8,7 @@ from conslaw.codegen.algebra.euler import euler
 from conslaw.codegen.algebra.form import Form
 
 from support.equations import t, u, x
-from support.random_forms import FRAMES, random_form, random_jet
+from support.random_forms import FRAMES, random_form, random_form_with_coefficients, random_jet, with_coefficients
 
 every_frame = pytest.mark.parametrize("frame", FRAMES.values(), ids=FRAMES)
 seeds = pytest.mark.parametrize("seed", range(12))
@@ -46,6 +46,18 @@ def test_recovered_fluxes_rebuild_the_divergence(frame, seed):
     result = split(frame, form)
     assert result.holds
     assert frame.divergence(result.components) == form
+
+
+@every_frame
+@seeds
+def test_a_divergence_is_recovered_for_any_coefficient_functions(frame, seed):
+    rng, frame = random.Random(seed), with_coefficients(frame)
+    form = frame.divergence(random_form_with_coefficients(rng, frame) for _ in frame.axes)
+    result = split(frame, form)
+    assert result.holds
+    assert frame.divergence(result.components) == form
+    assert frame.read(frame.write(form)) == form
+    assert split(frame, form + Form.atom(frame.coefficient_at_origin(2), 2)).holds is False
 
 
 @seeds

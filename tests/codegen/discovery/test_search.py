@@ -141,7 +141,7 @@ def test_the_time_limit_stops_code_that_checks_no_clock():
         ((kdv, ["momentum"], 5, 2), {"characteristics": {"momentum": m.D(U[0])}}, "approximates u"),
         ((kdv, ["mass"], 4, 2), {"characteristics": "nodel"}, "nodal"),
         ((PDE(u.diff(t) + sp.sin(u), time=t), [], 3, 2), {}, "Declare a scheme"),
-        ((PDE(u.diff(t, 2) - u.diff(x, 2), time=t), [], 3, 2), {}, "system"),
+        ((PDE(u.diff(t, 3) - u.diff(x, 2), time=t), [], 3, 2), {}, "system"),
         ((PDE(u.diff(t) + u**9, time=t), [], 15, 2), {}, "limit"),
         ((Scheme(kdv, U[0].diff(t)), [], 3, 2), {"along": x}, "still continuous"),
     ],
