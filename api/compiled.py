@@ -13,7 +13,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from conslaw import inputs, resources
-from conslaw.boundary import boundary_condition, checks, conservation_monitor
+from conslaw.boundary import boundary_condition, check_walls, checks, conservation_monitor
 from conslaw.coefficients import coefficient_values
 from conslaw.diagnostics.runs import before_run
 from conslaw.observers import Observer, Observers, Progress, progress_bar
@@ -104,7 +104,7 @@ class CompiledScheme:
         method: str | None = None,
         params: Mapping[str, Any] | None = None,
         t_eval: ArrayLike | None = None,
-        boundary: FieldData | None = None,
+        boundary: Mapping[str, Any] | None = None,
         threads: int | None = None,
         second_level: FieldData | Sequence[FieldData] | None = None,
         check_local: bool = False,
@@ -137,7 +137,8 @@ class CompiledScheme:
         t_eval : array_like, optional
             The times at which to store the state. The default is the first and the last.
         boundary : dict, optional
-            For each field, a number or a function of the coordinates and t. A Dirichlet axis needs it.
+            For each field, its conditions at the walls, such as `Even` or ``(Value(f), Slope(0))``. On a Dirichlet
+            axis, it is a number or a function of the coordinates and t.
         threads : int, optional
             The most cores to use. The result does not depend on it.
         second_level : dict or list of dict, optional
@@ -182,7 +183,7 @@ class CompiledScheme:
         grid = inputs.checked_grid(manifest, grid)
         steps = schedule(t_span, dt, t_eval)
         values = inputs.parameter_values(manifest, params)
-        condition = boundary_condition(manifest, grid, boundary, self._tables)
+        condition = boundary_condition(manifest, grid, boundary, self._tables, values, steps)
         observers = Observers(observer, observe_every)
         if resume and output is None:
             raise InputError("A run is resumed from its output, so give that too.")
@@ -193,6 +194,7 @@ class CompiledScheme:
         if manifest.coefficients:
             discretization = replace(discretization, coefficients=coefficient_values(manifest, grid, params))
         levels = inputs.starting_levels(manifest, grid, initial, second_level)
+        check_walls(discretization, levels[0], steps.start)
         warn(*before_run(discretization, levels, steps.start, float(dt)))
         with ExitStack() as context:
             context.enter_context(resources.naming_shortage(grid))
@@ -228,7 +230,7 @@ class CompiledScheme:
         field: str | None = None,
         method: str | None = None,
         params: Mapping[str, Any] | None = None,
-        boundary: FieldData | None = None,
+        boundary: Mapping[str, Any] | None = None,
         threads: int | None = None,
         second_level: FieldData | Sequence[FieldData] | None = None,
     ) -> dict[str, Any]:

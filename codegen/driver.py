@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import json
 from typing import TYPE_CHECKING
 
 from conslaw.codegen.build.artifact import Artifact
 from conslaw.codegen.emit.cython import emit
 from conslaw.codegen.emit.listing import as_text
 from conslaw.codegen.ir.pipeline import optimise
-from conslaw.codegen.model.flux_tables import flux_tables
 from conslaw.codegen.model.scheme import Scheme
 from conslaw.codegen.model.translation import Translation, identity, require_proof
+from conslaw.codegen.walls.analysis import tables_with_facts
 
 if TYPE_CHECKING:
     from conslaw.compiled import CompiledScheme
@@ -21,7 +22,7 @@ def generate(scheme: Scheme, name: str) -> Artifact:
     translation = Translation(scheme)  # sympy → IR expressions
     program, entries, fused = optimise(translation.system, translation.tableau)  # IR expressions → loops
     source = emit(program)  # loops → Cython
-    tables = flux_tables(scheme, translation.slots, translation.densities)
+    tables = json.dumps(tables_with_facts(scheme, translation.slots, translation.densities), separators=(",", ":"))
     return Artifact(source, translation.manifest(name, entries, fused), tables)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -19,19 +18,19 @@ from conslaw.codegen.model.slots import Slots
 from conslaw.codegen.model.system import in_rates
 
 
-def flux_tables(scheme: Scheme, slots: Slots, tracked: Mapping[str, Form]) -> str:
-    """As JSON. `tracked` holds the densities that the kernels sum at every step."""
+def flux_tables(scheme: Scheme, slots: Slots, tracked: Mapping[str, Form]) -> dict[str, Any]:
+    """`tracked` holds the densities that the kernels sum at every step."""
     laws, jets = {}, []
     for name, density, fluxes, pair_fluxes in _laws(scheme, slots):
         laws[name] = {
-            "density": _table(slots, density),
-            "fluxes": [_table(slots, flux) for flux in fluxes],
-            "pair_fluxes": [_table(slots, flux) for flux in pair_fluxes],
+            "density": table_of(slots, density),
+            "fluxes": [table_of(slots, flux) for flux in fluxes],
+            "pair_fluxes": [table_of(slots, flux) for flux in pair_fluxes],
             "is_tracked": name in tracked and not tracked[name] - density,
         }
         jets += [variable for form in (density, *fluxes, *pair_fluxes) for variable in form.all_jets()]
     reach = [1 + max((abs(variable.index[axis]) for variable in jets), default=0) for axis in scheme._frame.space]
-    return json.dumps({"laws": laws, "reach": reach}, separators=(",", ":"))
+    return {"laws": laws, "reach": reach}
 
 
 def _laws(scheme: Scheme, slots: Slots) -> Iterator[tuple[str, Form, tuple[Form, ...], tuple[Form, ...]]]:
@@ -54,7 +53,7 @@ def _laws(scheme: Scheme, slots: Slots) -> Iterator[tuple[str, Form, tuple[Form,
             yield name, density, fluxes, pair_fluxes
 
 
-def _table(slots: Slots, form: Form) -> dict[str, Any]:
+def table_of(slots: Slots, form: Form) -> dict[str, Any]:
     def factors(monomial: Any) -> list[sp.Expr]:
         return [
             factor

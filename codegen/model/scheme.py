@@ -25,6 +25,7 @@ from conslaw.codegen.model.pde import PDE
 from conslaw.codegen.model.real_rows import RealRows, real_value
 from conslaw.codegen.model.system import FirstOrderSystem, in_rates
 from conslaw.runtime.core.errors import InputError, unknown_name, warn
+from conslaw.runtime.core.grid import Grid
 
 if TYPE_CHECKING:
     from conslaw.compiled import CompiledScheme
@@ -240,10 +241,19 @@ class Scheme:
             constraints=[sp.together(each).as_numer_denom()[0] for each in constraints if not each.is_number],
         )._with_defaults({symbol: value for symbol, value in self._defaults.items() if symbol not in exact})
 
-    def verify(self) -> Certificate:
+    def verify(self, boundary: Mapping[str, Any] | None = None, grid: Grid | None = None) -> Certificate:
         """Find the order of accuracy, and prove or refute each law.
 
         A false law raises no error. The certificate reports it.
+
+        Parameters
+        ----------
+        boundary : mapping, optional
+            Conditions at walls, as `solve` takes them. A law then holds if its total is kept between such walls, when
+            their data are zero.
+        grid : Grid, optional
+            It says only which axes are periodic, and which are `Cells`. By default each axis that `boundary` speaks of
+            is an `Interval`.
 
         Returns
         -------
@@ -253,7 +263,8 @@ class Scheme:
         Raises
         ------
         InputError
-            If an equation has no Taylor expansion in whole powers of the steps.
+            If an equation has no Taylor expansion in whole powers of the steps, or if the scheme lacks a parity that
+            `boundary` asks for.
 
         Examples
         --------
@@ -268,7 +279,11 @@ class Scheme:
         >>> certificate.order, certificate.laws["mass"].holds, certificate.laws["momentum"].holds
         (2, True, False)
         """
-        return self._certificate
+        if boundary is None:
+            return self._certificate
+        from conslaw.codegen.walls.certificate import between_walls
+
+        return between_walls(self, boundary, grid)
 
     def compile(self) -> CompiledScheme:
         """Prove the scheme and build its kernels, or load them from the cache.

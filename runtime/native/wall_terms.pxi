@@ -2,13 +2,15 @@
 
 from libc cimport math as libm
 
-ctypedef double (*Unary)(double) noexcept nogil
+cdef extern from *:
+    """
+    static double (*const UNARY[])(double) = {
+        sin, cos, tan, sinh, cosh, tanh, asin, acos, atan, asinh, acosh, atanh, exp, log, erf, erfc, fabs, floor, ceil, sqrt
+    };
+    #define unary(operation, a) UNARY[operation](a)
+    """
+    double unary(Py_ssize_t operation, double a) nogil
 
-cdef Unary UNARY[20]
-UNARY[:] = [
-    libm.sin, libm.cos, libm.tan, libm.sinh, libm.cosh, libm.tanh, libm.asin, libm.acos, libm.atan, libm.asinh,
-    libm.acosh, libm.atanh, libm.exp, libm.log, libm.erf, libm.erfc, libm.fabs, libm.floor, libm.ceil, libm.sqrt,
-]
 OPERATIONS = (
     "sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh exp log erf erfc fabs floor ceil sqrt "
     "sinc sign sum product pow atan2 select < <= > >= == != and or"
@@ -17,7 +19,7 @@ OPERATIONS = (
 
 cdef double operate(Py_ssize_t operation, double a, double b, double c) noexcept nogil:
     """By its place in `OPERATIONS`."""
-    if operation < 20: return UNARY[operation](a)
+    if operation < 20: return unary(operation, a)
     if operation == 20: return libm.sin(a) / a if a != 0 else 1
     if operation == 21: return (a > 0) - (a < 0)
     if operation == 22: return a + b

@@ -1,0 +1,1 @@
+"""The walls of a run on `Interval` and `Cells` axes."""

@@ -1,0 +1,173 @@
+"""Walls as a boundary condition of the runtime."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from conslaw.codegen.walls.facts import Facts
+from conslaw.codegen.walls.reading import Moving
+from conslaw.codegen.walls.wall import Wall, earliest_shifts
+from conslaw.runtime.core.arrays import Array
+from conslaw.runtime.core.closure import Rule
+from conslaw.runtime.core.errors import InputError
+from conslaw.runtime.core.grid import Grid
+from conslaw.runtime.core.manifest import Manifest
+from conslaw.runtime.space.boundaries.condition import BoundaryCondition, WallTerm
+from conslaw.runtime.space.boundaries.continuation import AxisMap, Terms, axis_maps, ends_of, free_nodes, terms_of
+from conslaw.runtime.space.discretization import Discretization
+from conslaw.runtime.space.domain import Domain, Nodes
+from conslaw.runtime.space.symbol import equation_shifts
+from conslaw.runtime.stepping.schedule import Schedule
+from conslaw.walls.data import OnWall
+from conslaw.walls.invariants import wall_terms
+
+
+class Walls(BoundaryCondition):
+    """It does not change once it is made, so runs with constant data can share one."""
+
+    def __init__(
+        self, manifest: Manifest, facts: Facts, grid: Grid, walls: Sequence[Wall], text: str, schedule: Schedule | None
+    ) -> None:
+        self.manifest, self.facts, self.grid, self.walls, self.description = manifest, facts, grid, walls, text
+        self._axes, self._fields = list(grid.axes.values()), range(len(manifest.fields))
+        self._pairs = {first.axis: (first, last) for first, last in zip(walls[::2], walls[1::2], strict=True)}
+        self.closures = {wall: wall.closures(manifest.order, Fraction(self._axes[wall.axis].step)) for wall in walls}
+        self._ends = {axis: list(zip(*map(self.closures.get, pair), strict=True)) for axis, pair in self._pairs.items()}
+        self.functions = {
+            (wall, own.datum): OnWall(own.datum, schedule, grid, wall.axis, wall.inward)
+            for wall in walls
+            for field in self._fields
+            for own in wall.conditions(field)
+            if isinstance(own.datum, Moving) and schedule
+        }
+        self.is_constant, self.is_mirror = not self.functions, all(wall.is_mirror for wall in walls)
+        if self.is_mirror:
+            reflections = [wall.reflection for wall in walls if wall.reflection]
+            self.closed_laws = tuple(law for law in reflections[0].laws if all(law in own.laws for own in reflections))
+            self.periods = 1 if reflections[0][:2] == reflections[1][:2] else 2
+        for axis, by_field in self._ends.items():
+            self._require_nodes(
+                axis, max(own.used.stop + ends[1 - k].first_free for ends in by_field for k, own in enumerate(ends))
+            )
+
+    def _require_nodes(self, axis: int, fewest: int) -> None:
+        if self._axes[axis].n < fewest:
+            raise InputError(f"These conditions need at least {fewest} nodes along {self.manifest.space[axis]}.")
+
+    def place(self, wall: Wall) -> str:
+        along = self._axes[wall.axis]
+        return f"{self.manifest.space[wall.axis]} = {along.a if wall.inward > 0 else along.b:g}"
+
+    def nodes(self, discretization: Discretization, fields: Array, time: float) -> Nodes:
+        return self._nodes(equation_shifts(discretization, fields, time)) if self.has_spare_cell else self._plain_nodes
+
+    @cached_property
+    def has_spare_cell(self) -> bool:
+        """Whether an equation is centred between nodes on an axis where no mirror says which cells it is imposed in."""
+        unmirrored = (axis for axis, pair in self._pairs.items() if not any(wall.reflection for wall in pair))
+        return any(centre % 2 for axis in unmirrored for centre in self.facts.centres[axis])
+
+    @cached_property
+    def _plain_nodes(self) -> Nodes:
+        return self._nodes(list(zip(*map(earliest_shifts, self.facts.centres), strict=True)))
+
+    def _nodes(self, suggested: Sequence[Sequence[int]]) -> Nodes:
+        free, imposed, shifts = [], [], []
+        for axis, (along, own) in enumerate(zip(self._axes, zip(*suggested, strict=True), strict=True)):
+            if axis not in self._pairs:
+                free.append([range(along.n)] * len(own))
+                imposed.append([range(k, along.n + k) for k in own])
+                shifts.append(list(own))
+                continue
+            shifts.append(self._balanced(axis, list(own)))
+            first, last = (
+                wall.first_imposed(self.facts, self.closures[wall], shifts[-1]) for wall in self._pairs[axis]
+            )
+            free.append([free_nodes(ends, along.n) for ends in self._ends[axis]])
+            imposed.append([range(start, along.n - depth) for start, depth in zip(first, last, strict=True)])
+        nodes = Nodes(*(list(zip(*each, strict=True)) for each in (free, imposed, shifts)))
+        unknowns, equations = (sum(math.prod(map(len, box)) for box in boxes) for boxes in nodes[:2])
+        if unknowns != equations:
+            raise InputError(
+                f"Between these walls {self.manifest.name} has {equations} equations for {unknowns} unknowns, since it "
+                "is centred between nodes. Choose other parities, or swap Interval and Cells."
+            )
+        return nodes
+
+    def _balanced(self, axis: int, shifts: list[int]) -> list[int]:
+        """A mirror fixes how far the equations lie from the unknowns in all, and the other end must follow."""
+        centres = self.facts.centres[axis]
+        for wall in (wall for wall in self._pairs[axis] if wall.reflection):
+            closures, shifts = self.closures[wall], earliest_shifts(centres)
+            depths = zip(wall.first_imposed(self.facts, closures, shifts), self.facts.partners, strict=True)
+            wanted = [wall.inward * (depth - closures[field].first_free) for depth, field in depths]
+            between = sorted(
+                (row for row, centre in enumerate(centres) if centre % 2), key=lambda row: shifts[row] - wanted[row]
+            )
+            later = between[: max(sum(wanted) - sum(shifts), 0)]
+            return [shift + (row in later) for row, shift in enumerate(shifts)]
+        return shifts
+
+    def _maps(self, domain: Domain, field: int, kind: int = 0) -> list[AxisMap | None]:
+        """By axis. Kind 0 maps from the unknowns, and kind 1 from the data."""
+        along = enumerate(zip(self._axes, domain.with_border, strict=True))
+        return [
+            axis_maps(self._ends[a][field], own.n, box)[kind] if a in self._ends else None for a, (own, box) in along
+        ]
+
+    def terms(self, domain: Domain) -> Sequence[Terms]:
+        return [terms_of(domain.ghosts[field], self._maps(domain, field)) for field in self._fields]
+
+    def data(self, domain: Domain) -> Callable[[float], Array]:
+        starts = np.cumsum([0, *(len(own[0]) for own in domain.ghosts)])
+        constant, moving = np.zeros(starts[-1]), []
+        for field, (axis, pair) in ((field, each) for field in self._fields for each in self._pairs.items()):
+            given = [(wall, own.datum) for wall in pair for own in wall.conditions(field)]
+            terms = self._data_terms(domain, field, axis) if any(datum for _, datum in given) else None
+            for number, (wall, datum) in enumerate(given if terms else ()):
+                assert terms
+                own, face = terms.sources[axis] == number, [k for a, k in enumerate(terms.sources) if a != axis]
+                ghosts, weights = starts[field] + terms.targets[own], terms.weights[own]
+                if isinstance(datum, Moving):
+                    moving.append((self.functions[wall, datum], ghosts, tuple(k[own] for k in face), weights))
+                else:
+                    np.add.at(constant, ghosts, datum * weights)
+
+        def at(time: float) -> Array:
+            values, time = constant.copy(), domain.discretization.within_span(time)
+            for function, ghosts, nodes, weights in moving:
+                np.add.at(values, ghosts, weights * (found[nodes] if (found := function(time)).shape else found))
+            return values
+
+        return at
+
+    def _data_terms(self, domain: Domain, field: int, axis: int) -> Terms:
+        """The data are known only on their wall. So for the corners they are continued along the earlier axes."""
+        maps = self._maps(domain, field)
+        maps[axis] = self._maps(domain, field, 1)[axis]
+        for other in (other for other in self._ends if other < axis):
+            along, rules = (
+                self._axes[other],
+                [own.rule if isinstance(own.rule, int) else () for own in self._ends[other][field]],
+            )
+            ends = ends_of(along, rules, min(self.manifest.order + 2, along.n - 1))
+            maps[other] = axis_maps(ends, along.n, domain.with_border[other])[0]
+        return terms_of(domain.ghosts[field], maps, axis)
+
+    def coefficient_rules(self, number: int, axis: int) -> Sequence[Rule]:
+        return [wall.reflection.coefficients[number] if wall.reflection else () for wall in self._pairs[axis]]
+
+    def wall_terms(self, domain: Domain) -> Sequence[WallTerm]:
+        depths = {
+            wall: [
+                box[wall.axis].start if wall.inward > 0 else self._axes[wall.axis].n - box[wall.axis].stop
+                for box in domain.nodes.imposed
+            ]
+            for wall in self.walls
+        }
+        return list(wall_terms(self.facts, domain, self.closures, depths))

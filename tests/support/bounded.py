@@ -1,0 +1,53 @@
+"""Schemes for problems between walls, each compiled once for all tests."""
+
+from functools import cache
+
+import sympy as sp
+
+from conslaw import PDE, Scheme
+
+from support.equations import U, m, t, u, v, x
+
+
+def L(e):
+    return m.S(m.D(e, 2), -1)
+
+
+def L4(e):
+    return L(e) - m.h**2 / 12 * L(L(e))
+
+
+heat4 = Scheme(PDE(u.diff(t) - u.diff(x, 2), time=t), U[0].diff(t) - L4(U[0]), laws={"mass": 1}, name="heat4")
+string = Scheme(PDE(u.diff(t, 2) - u.diff(x, 2), time=t), U[0].diff(t, 2) - L(U[0]), laws={"energy": U[0].diff(t)})
+
+_beam = PDE([u.diff(t) - v, v.diff(t) + u.diff(x, 4)], time=t)
+_V = _beam.grid_functions()[1]
+beam = Scheme(_beam, [U[0].diff(t) - _V[0], _V[0].diff(t) + L(L(U[0]))], laws={"energy": (L(L(U[0])), _V[0])})
+
+_flux = U[0] ** 2 / 2 + L(U[0]) + m.h**2 / 6 * U[0] * L(U[0])
+_kdv = PDE(u.diff(t) + u * u.diff(x) + u.diff(x, 3), time=t)
+kdv4 = Scheme(_kdv, m.mu(U[0].diff(t)) + m.D(_flux), laws={"mass": 1})
+
+
+@cache
+def compiled(scheme):
+    return scheme.compile()
+
+
+def nls4():
+    psi = sp.Function("psi")(x, t)
+    pde = PDE(sp.I * psi.diff(t) + psi.diff(x, 2) + sp.Abs(psi) ** 2 * psi, time=t)
+    (P,) = pde.grid_functions()
+    return Scheme(pde, sp.I * P[0].diff(t) + L4(P[0]) + sp.Abs(P[0]) ** 2 * P[0], laws={"charge": sp.I * P[0]})
+
+
+def burgers():
+    pde = PDE(u.diff(t) + u * u.diff(x) - u.diff(x, 2) / 10, time=t)
+    return Scheme(pde, U[0].diff(t) + (U[0] + m.h**2 / 3 * L(U[0])) * m.Dc(U[0]) - L(U[0]) / 10)
+
+
+def cahn_hilliard():
+    cos = sp.cos
+    force = -(sp.sin(t) + cos(t) / 2) * cos(x) + cos(t) ** 3 * (3 * cos(x) + 9 * cos(3 * x)) / 4
+    pde = PDE(u.diff(t) - (u**3 - u - u.diff(x, 2) / 2).diff(x, 2) - force, time=t)
+    return Scheme(pde, U[0].diff(t) - L(U[0] ** 3 - U[0] - L(U[0]) / 2) - force, densities={"mass": U[0]})
