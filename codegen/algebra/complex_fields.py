@@ -132,6 +132,8 @@ class _Splitter:
             return node.func(*(parts[0] for parts in arguments)), sp.S.Zero
         if isinstance(node, sp.Abs):
             return sp.sqrt(real**2 + imaginary**2), sp.S.Zero
+        if node.is_Pow and not node.exp.is_Rational:
+            return self.parts(sp.exp(node.exp * sp.log(node.base), evaluate=False))
         return _parts_by_sympy(node, arguments)
 
 

@@ -77,6 +77,7 @@ def test_the_kernels_cost_what_those_of_the_real_pair_do(name):
         lambda z: z**3 * conjugate(z) / (2 * I + z) ** 2,
         lambda z: sp.re(I * z**2) + I * sp.im(z) * Abs(z) ** 3,
         lambda z: sp.exp(I * x * z) + sp.sin(z) * sp.tanh(conjugate(z)),
+        lambda z: 2**z + z**x * Abs(z) ** I,
         lambda z: sp.sqrt(z) + sp.log(z) + sp.arg(z) * sp.sign(z) + sp.root(-1, 3) * z,
         lambda z: sp.Piecewise((z, Abs(z) > 1), (I * z, True)) * sp.Max(sp.re(z), 0.25) * sp.erf(z * conjugate(z)),
     ],
