@@ -3,7 +3,6 @@
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
-from scipy.special import ellipj, ellipk
 
 from conslaw import PDE, Grid, Periodic, Problem, Scheme
 
@@ -21,14 +20,15 @@ linear = U[0].diff(t, 2) - m.D(U[-1], 2) + U[0]
 mc2 = Scheme(klein_gordon, linear + U[0] ** 2 * (U[-1] + U[1]) / 2, laws={"momentum": m.Dc(U[0])})
 ec2 = Scheme(klein_gordon, linear + U[0] ** 3, laws={"energy": U[0].diff(t)})
 
-# The wave cn(kx − ωt) of amplitude 1 has the elliptic parameter 1/4, and ω² = k² + 2. This one is 10 long.
-_k = 4 * float(ellipk(0.25)) / 10
-_omega = (_k**2 + 2) ** 0.5
-
 
 def _cnoidal(x: NDArray[np.float64], t: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    sn, cn, dn, _ = ellipj(_k * x - _omega * t, 0.25)
-    return cn, _omega * sn * dn
+    """Return u = cn(kx − ωt), of wavelength 10, and u_t. At amplitude 1 its parameter is 1/4, and ω² = k² + 2."""
+    from scipy.special import ellipj, ellipk  # the build reads the specs, and has no SciPy
+
+    k = 4 * ellipk(0.25) / 10
+    omega = (k**2 + 2) ** 0.5
+    sn, cn, dn, _ = ellipj(k * x - omega * t, 0.25)
+    return cn, omega * sn * dn
 
 
 cnoidal_wave = Problem(
