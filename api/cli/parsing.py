@@ -105,6 +105,10 @@ def _conditions(text: str) -> Any:
     """Conditions are written as in Python. The text is only parsed, and never run."""
     with suppress(ValueError):
         return datum(text)
+    if re.fullmatch(r"[+-]?\d+,\d+", text) and text != "0,0":
+        raise InputError(
+            f"That could be one number with a decimal comma. Write {text.replace(',', '.')} or '({text})'."
+        )
 
     def value(node: ast.expr) -> Any:
         match node:
