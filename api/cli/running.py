@@ -164,7 +164,7 @@ def _overrides(options: Namespace, scheme: CompiledScheme, problem: Problem) -> 
             raise InputError(f"--initial takes one file, or FIELD=FILE for each of {', '.join(scheme.fields)}.")
         data: dict[str, Any] = parsing.pairs([each for each in options.initial if each not in whole], "--initial")
         data = {field: parsing.number_or_path(text) for field, text in data.items()}
-        inputs.check_axis_order(scheme._manifest, problem.grid, data, whole)
+        inputs.check_axis_order(scheme._manifest, problem.grid, data, whole, params)
         grid = inputs.checked_grid(scheme._manifest, problem.grid)
         if whole:
             wanted = [field for field in scheme.fields if field not in data]

@@ -45,7 +45,7 @@ def tune(
     options: dict[str, Any],
 ) -> dict[str, Any]:
     manifest, fields = scheme._manifest, scheme.fields
-    inputs.check_axis_order(manifest, grid, initial)
+    inputs.check_axis_order(manifest, grid, initial, options["params"])
     grid, steps = inputs.checked_grid(manifest, grid), schedule(t_span, dt, None)
     names, given = _free_names(manifest, free), inputs.named_parameters(options.pop("params"))
     start = np.array([inputs.parameter_values(manifest, given)[name] for name in names])
