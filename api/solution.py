@@ -62,7 +62,8 @@ class Solution:
     grid : Grid
         The grid, with its axes in the PDE's order.
     invariants : Mapping[str, numpy.ndarray]
-        For each law, the cell volume times the sum of the density over the grid, at each stored time.
+        For each law, the cell volume times the sum of the density over the grid, at each stored time. Between
+        walls, the sum has the weights and the wall terms with which the law is proved.
     drift : Mapping[str, float]
         For each law, the largest change of the invariant. It is measured at every step, not only at the stored times.
     local_residual : Mapping[str, float]
