@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import conslaw
-from conslaw.cli import reports
+from conslaw.cli import parsing, reports
 from conslaw.cli.targets import resolve
 from conslaw.runtime.core.errors import InputError
 
@@ -57,7 +57,7 @@ def show(options: Namespace) -> Report:
     member, scheme = target.one(conslaw.Scheme)
     name = target.full_name(member)
     if view == "certificate":
-        data = reports.certificate(name, scheme)
+        data = reports.certificate(name, scheme.verify())
         return Report(data, reports.certificate_text(data, in_full=True))
     if view in ("ir", "cython"):
         from conslaw.codegen import driver
@@ -70,12 +70,18 @@ def show(options: Namespace) -> Report:
 
 def verify(options: Namespace) -> Report:
     """Prove or refute the order and the laws of each scheme."""
-    target = resolve(options.target)
-    if not target.selected(conslaw.Scheme):  # a PDE's laws were proved as the spec ran
+    if options.grid and not options.boundary:
+        raise InputError("--grid says where the walls of --boundary are, so give that too.")
+    boundary = parsing.boundary(options.boundary) if options.boundary else None
+    grid, target = parsing.grid(options.grid, None) if options.grid else None, resolve(options.target)
+    if not (boundary or target.selected(conslaw.Scheme)):  # a PDE's laws were proved as the spec ran
         pdes = [reports.pde(name, pde) for name, pde in target.some(conslaw.PDE).items()]
         text = "\n".join(f"{pde['name']}: proved {', '.join(pde['laws']) or 'no law'}" for pde in pdes)
         return Report({"ok": True, "pdes": pdes, "schemes": []}, text)
-    schemes = [reports.certificate(target.full_name(n), s) for n, s in target.selected(conslaw.Scheme).items()]
+    schemes = [
+        reports.certificate(target.full_name(member), scheme.verify(boundary, grid))
+        for member, scheme in target.some(conslaw.Scheme).items()
+    ]
     all_hold = all(scheme["ok"] for scheme in schemes)
     return Report(
         {"ok": all_hold, "schemes": schemes}, "\n".join(map(reports.certificate_text, schemes)), int(not all_hold)

@@ -15,7 +15,7 @@ from functools import partial
 from typing import Any, NoReturn
 
 from conslaw._version import __version__
-from conslaw.cli import commands, running, targets
+from conslaw.cli import commands, parsing, running, targets
 from conslaw.runtime.core.errors import ConslawError, InputError
 from conslaw.runtime.solvers import superlu
 
@@ -54,7 +54,10 @@ def parser() -> argparse.ArgumentParser:
     views = command("show", commands.show).add_mutually_exclusive_group()
     for view, description in commands.VIEWS.items():
         views.add_argument(f"--{view}", dest="view", action="store_const", const=view, help=description)
-    command("verify", commands.verify)
+    proof = command("verify", commands.verify)
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    proof.add_argument("--boundary", metavar="FIELD=CONDITIONS", help=parsing.BOUNDARY_HELP, **several)
+    proof.add_argument("--grid", metavar="AXIS", help="as for run; only the kinds of the axes matter", **several)
     command("build", commands.build)
     running.add_options(command("run", running.run))
 

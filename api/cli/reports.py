@@ -12,6 +12,7 @@ from rich.table import Table
 if TYPE_CHECKING:
     from conslaw import PDE, CompiledScheme, Problem, Scheme
     from conslaw.codegen.discovery.family import Family
+    from conslaw.codegen.model.certificate import Certificate
 
 Data = dict[str, Any]
 
@@ -75,8 +76,7 @@ def family(found: Family) -> Data:
     }
 
 
-def certificate(name: str, declared: Scheme) -> Data:
-    proved = declared.verify()
+def certificate(name: str, proved: Certificate) -> Data:
     laws = {
         law: {
             "holds": proof.holds,
@@ -87,6 +87,7 @@ def certificate(name: str, declared: Scheme) -> Data:
             "density": str(proof.density),
             "fluxes": list(map(str, proof.fluxes)),
             "remainder": str(proof.remainder),
+            "at_walls": getattr(proof, "_reason", None),
         }
         for law, proof in proved.laws.items()
     }
@@ -110,13 +111,13 @@ def certificate_text(data: Data, in_full: bool = False) -> str:
         )
     for name, law in data["laws"].items():
         if not law["holds"]:
-            lines.append(
-                f"  {name}: {'FALSE' if law['holds'] is False else 'UNDECIDED'}; the remainder is {law['remainder']}"
-            )
+            reason = law["at_walls"] or f"the remainder is {law['remainder']}"
+            lines.append(f"  {name}: {'FALSE' if law['holds'] is False else 'UNDECIDED'}; {reason}")
             continue
         kept = f"; kept by {_cell(law['methods']) or 'no method'}" if data["method"] else ""
         kept += f" ({_cell(law['only_globally'])} only globally)" if law["only_globally"] else ""
         kept += "; it is NOT the PDE's law of this name" if law["is_misnamed"] else ""
+        kept += f"; {law['at_walls']}" if law["at_walls"] else ""
         lines.append(f"  {name}: holds; {law['kind']} density{kept}")
         lines += [f"    {key}: {_cell(law[key])}" for key in ("density", "fluxes") if in_full]
     return "\n".join(lines)
