@@ -10,11 +10,15 @@ from numpy.typing import NDArray
 
 from conslaw import inputs
 from conslaw.coefficients import Source
+from conslaw.runtime.core.arrays import Array
 from conslaw.runtime.core.errors import warn
 from conslaw.runtime.core.grid import Axis, Cells, Dirichlet, Grid, Interval, Periodic
 from conslaw.runtime.core.manifest import Manifest
 from conslaw.user_data import number_array
 
+_DEGREE = 7
+_MIRRORED = 32  # nodes; the effect of a spline's end dies away within so many
+_ROUGHER = 10
 _OVERSHOOT = 0.05  # of a coefficient's range; at a step, interpolation overshoots by about twice as much
 
 
@@ -37,8 +41,6 @@ def resampled(values: NDArray[Any], source: Grid, target: Grid) -> NDArray[Any]:
 
     The last axes of `values` are those of the source grid.
     """
-    if np.iscomplexobj(values):
-        return np.asarray(resampled(values.real, source, target) + 1j * resampled(values.imag, source, target))
     for place, name in enumerate(source.axes, -len(source.axes)):
         values = _along(values, place, source.axes[name], target.axes[name])
     return values
@@ -48,10 +50,33 @@ def _along(values: NDArray[Any], place: int, source: Axis, target: Axis) -> NDAr
     from scipy.interpolate import make_interp_spline
     from scipy.signal import resample
 
+    if np.iscomplexobj(values):
+        real, imaginary = (_along(part, place, source, target) for part in (values.real, values.imag))
+        return real + 1j * imaginary
     if isinstance(source, Periodic):
         return np.asarray(resample(values, target.n, axis=place))
-    old, new = (axis._at(np.arange(axis.n)) for axis in (source, target))
-    return np.asarray(make_interp_spline(old, values, min(7, source.n - 1), axis=place)(new))
+    values = np.moveaxis(values, place, 0)
+    before, after = _mirror_image(values, source), _mirror_image(values[::-1], source)[::-1]
+    old, new = source._at(np.arange(-len(before), source.n + len(after))), target._at(np.arange(target.n))
+    spline = make_interp_spline(old, np.concatenate([before, values, after]), min(_DEGREE, source.n - 1))
+    return np.moveaxis(np.asarray(spline(new)), 0, place)
+
+
+def _mirror_image(values: Array, axis: Axis) -> Array:
+    """The values beyond the first wall, if the data are even or odd there, and otherwise none.
+
+    A spline is far less accurate near its ends than between them, and on `Cells` it must extrapolate. The data have a
+    parity if its image leaves them about as smooth as they are beside the wall.
+    """
+    if not isinstance(axis, Interval | Cells) or axis.n < _DEGREE + 2:
+        return values[:0]
+
+    def roughness(*parts: Array) -> float:
+        return float(abs(np.diff(np.concatenate(parts), _DEGREE + 1, axis=0)).max())
+
+    image, near = values[_spare_nodes(axis) :][:_MIRRORED][::-1], values[: 2 * _DEGREE]
+    best = min(image, -image, key=lambda each: roughness(each[-_DEGREE:], near))
+    return best if roughness(best[-_DEGREE:], near) <= _ROUGHER * roughness(near) else values[:0]
 
 
 def restricted(values: NDArray[Any], fine: Grid, coarse: Grid) -> NDArray[Any]:
