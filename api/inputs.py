@@ -229,11 +229,12 @@ def coefficient_functions(manifest: Manifest) -> dict[str, Coefficient]:
 def parameter_values(manifest: Manifest, params: Any) -> dict[str, float]:
     """The parameters that are numbers. The coefficient functions are only checked to be there."""
     values, functions = dict(manifest.parameters), coefficient_functions(manifest)
-    for name, value in named_parameters(params).items():
-        if functions.pop(name, None):
+    named = named_parameters(params)
+    for name, value in named.items():
+        if name in functions:
             continue
         if name not in values:
-            raise unknown_name("parameter", name, [*values, *coefficient_functions(manifest)])
+            raise unknown_name("parameter", name, [*values, *functions])
         if inspect.isroutine(value) or isinstance(value, list | tuple) or getattr(value, "size", 1) != 1:
             raise InputError(
                 f"The parameter {name!r} must be a finite real number, not {glimpse(value)}. To let it vary, make it "
@@ -242,7 +243,7 @@ def parameter_values(manifest: Manifest, params: Any) -> dict[str, float]:
         number = values[name] = real_number(value, f"The parameter {name!r}")
         if number != dict(manifest.parameters)[name]:
             assumptions.check_value(name, dict(manifest.assumptions).get(name, ()), number)
-    if missing := [name for name, value in values.items() if value is None] + list(functions):
+    if missing := [name for name in (*values, *functions) if values.get(name, named.get(name)) is None]:
         example = ", ".join(f"{name!r}: ..." for name in missing)
         raise InputError(
             f"The PDE's coefficients have no defaults. Give params={{{example}}}, or --params {missing[0]}=VALUE."

@@ -132,6 +132,8 @@ class Solution:
         return {name: value for name, value in self.params.items() if getattr(value, "ndim", 0) == rank}
 
     def __getitem__(self, field: str) -> NDArray[Any]:
+        if isinstance(field, str) and field in self.params and field not in self._values:
+            raise UnknownName(f"{field!r} is no field. Its values are in `.params[{field!r}]`.")
         return field_of(self._values, field)
 
     def __iter__(self) -> Iterator[str]:

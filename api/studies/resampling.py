@@ -52,7 +52,7 @@ def _along(values: NDArray[Any], place: int, source: Axis, target: Axis) -> NDAr
 
     if np.iscomplexobj(values):
         real, imaginary = (_along(part, place, source, target) for part in (values.real, values.imag))
-        return real + 1j * imaginary
+        return np.asarray(real + 1j * imaginary)
     if isinstance(source, Periodic):
         return np.asarray(resample(values, target.n, axis=place))
     values = np.moveaxis(values, place, 0)

@@ -111,8 +111,9 @@ def test_a_declared_sign_is_checked(values):
 
 
 def test_a_missing_or_misspelt_name_is_refused():
-    with pytest.raises(InputError, match=r"Give params=\{'b': \.\.\.\}"):
-        inputs.parameter_values(manifest_of(LINE), {})
+    for params in ({}, {"b": None}):
+        with pytest.raises(InputError, match=r"Give params=\{'b': \.\.\.\}"):
+            inputs.parameter_values(manifest_of(LINE), params)
     with pytest.raises(InputError, match="Did you mean 'b'"):
         inputs.parameter_values(manifest_of(LINE), {"B": BAR})
     with pytest.raises(InputError, match="make it a function in the PDE"):

@@ -35,6 +35,8 @@ def test_a_run_speaks_of_the_users_fields():
     assert gauge[-1] == solution["psi"][-1, 3]
     assert np.array_equal(solution.params["V"], potential(X))
     assert np.array_equal(solution.params["f"], [forcing(X, time) for time in TIMES])
+    with pytest.raises(KeyError, match=r"\.params\['V'\]"):
+        solution["V"]
     assert "Even" in solution.boundary
     assert scheme.compile().params == {"lam": 0, "V": None, "f": None}
 
