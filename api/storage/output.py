@@ -25,15 +25,20 @@ from conslaw.solution import Solution
 from conslaw.storage import files, netcdf_writer, result_reader, results
 
 CHECKPOINT_VERSION = 1
-# The fractions of the span at which a coefficient that depends on time is compared. No period falls in with them.
+# The fractions of the span at which a function of time is compared. They are uneven, so that no period hides a change.
 _PROBES = [0, 1, *(k * (5**0.5 - 1) / 2 % 1 for k in range(1, 31))]
 
 
 def identity(discretization: Discretization, levels: Array, schedule: Schedule, pointwise: bool) -> dict[str, str]:
-    """What must be the same for a run to be resumed. Boundary functions are compared when the state is restored."""
+    """What must be the same for a run to be resumed. Dirichlet functions are compared when the state is restored."""
 
     def digest(values: Array) -> str:
         return hashlib.sha256(np.ascontiguousarray(values, "<f8").data).hexdigest()
+
+    def sampled(function: Callable[[float], Array]) -> list[str]:
+        """Single precision hides most differences between machines."""
+        times = (discretization.within_span(schedule.start + (schedule.end - schedule.start) * k) for k in _PROBES)
+        return [digest(function(at).astype(np.float32)) for at in times]
 
     axes = [[name, type(axis).__name__, axis.a, axis.b, axis.n] for name, axis in discretization.grid.axes.items()]
     parts: dict[str, Any] = {
@@ -51,13 +56,13 @@ def identity(discretization: Discretization, levels: Array, schedule: Schedule, 
         "`check_local`": pointwise,
     }
     # Each further key is left out of the runs that do not need it, since older checkpoints have none of them.
-    if discretization.boundary and discretization.boundary.description:
-        parts["the conditions at the walls"] = discretization.boundary.description
-    times = [discretization.within_span(schedule.start + (schedule.end - schedule.start) * k) for k in _PROBES]
+    if (walls := discretization.boundary) and walls.description:
+        parts["the conditions at the walls"] = [
+            walls.description,
+            *map(sampled, getattr(walls, "functions", {}).values()),
+        ]
     for name, values in discretization.coefficients.items():
-        # A function is compared in single precision, which hides most differences between machines.
-        found = [digest(values(at).astype(np.float32)) for at in times] if callable(values) else digest(values)
-        parts[f"the coefficient {name!r}"] = found
+        parts[f"the coefficient {name!r}"] = sampled(values) if callable(values) else digest(values)
     return {key: json.dumps(value) for key, value in parts.items()}
 
 

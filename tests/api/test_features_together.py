@@ -71,6 +71,16 @@ def test_a_run_is_stored_resumed_and_continued(grid, tmp_path):
         assert all(abs(continued[field][-1] - longer[field][-1]).max() < 1e-13 for field in longer)
 
 
+def test_a_finished_run_is_not_taken_for_one_with_another_function_at_a_wall(tmp_path):
+    def run(rate):
+        walls = {"psi": Even, "n": conslaw.Slope(lambda x, t: rate * t)}
+        return standing.solve(scheme, boundary=walls, output=tmp_path / "out.nc", resume=True)
+
+    assert run(1).stats == run(1).stats
+    with pytest.raises(InputError, match="holds another run"):
+        run(2)
+
+
 def test_pictures_show_the_modulus_and_the_parts(tmp_path):
     solution = standing.solve(scheme, t_eval=TIMES)
     psi, (profile, spacetime) = solution["psi"], Figure().subplots(2)
