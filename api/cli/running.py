@@ -235,7 +235,8 @@ def _summary_text(caption: str, data: dict[str, Any]) -> str:
         }
         for law, value in data["invariants"].items()
     ]
-    lines += ["", reports.table(laws), ""] if laws else []
+    note = ["A proved law may still pass through a wall. `conslaw verify --boundary` says which do."]
+    lines += ["", reports.table(laws), *note * bool(data["boundary"]), ""] if laws else []
     lines.append(
         f"{stats['iterations']} Newton iterations, {stats['factorizations']} factorizations, "
         f"{stats['direct_steps']} steps outside the compiled loop, {stats['seconds']:.3g} s"
