@@ -29,7 +29,7 @@ from conslaw.walls.data import RealFunction
 from conslaw.walls.posedness import require_well_posed
 
 _shared: dict[Any, Walls] = {}  # those with constant data; making one takes as long as a short run does
-_MOST_SHARED = 32
+_MOST_SHARED = 8
 
 
 def boundary_condition(
@@ -88,22 +88,30 @@ def _walls(
 ) -> Walls:
     if not tables.walls:
         raise InputError(f"{manifest.name} was compiled by a release without walls. Compile its spec again.")
-    axes = [axis for axis, wraps in enumerate(grid._periodic) if not wraps]
-    ends, text = reading.read_boundary(manifest, boundary, axes)
-    data = [own.datum for given in ends.values() for end in given if isinstance(end, tuple) for own in end]
-    functions = {(id(datum.function), datum.field): datum for datum in data if isinstance(datum, reading.Moving)}
-    for datum in functions.values():
-        check_function_of_time(manifest, datum.function, f"`boundary[{datum.field!r}]`")
     zero = tuple(name for name, value in params.items() if not value)
-    key = None if functions else (tables, grid, text, zero)
-    if not (walls := _shared.get(key)):
-        facts, cells = facts_of(tables), [k for k, axis in enumerate(grid.axes.values()) if isinstance(axis, Cells)]
-        walls = Walls(manifest, facts, grid, walls_of(manifest, facts, ends, cells, zero), text, schedule)
-    if key:
+    try:
+        key: Any = tables, grid, zero, _as_key(boundary)
+        if walls := _shared.get(key):
+            return walls
+    except TypeError:  # something in it has no hash
+        key = None
+    ends, text = reading.read_boundary(manifest, boundary, [k for k, wraps in enumerate(grid._periodic) if not wraps])
+    data = [own.datum for given in ends.values() for end in given if isinstance(end, tuple) for own in end]
+    for datum in {(id(own.function), own.field): own for own in data if isinstance(own, reading.Moving)}.values():
+        check_function_of_time(manifest, datum.function, f"`boundary[{datum.field!r}]`")
+    facts, cells = facts_of(tables), [k for k, axis in enumerate(grid.axes.values()) if isinstance(axis, Cells)]
+    walls = Walls(manifest, facts, grid, walls_of(manifest, facts, ends, cells, zero), text, schedule)
+    if key and walls.is_constant:
         if len(_shared) >= _MOST_SHARED:
             _shared.clear()
         _shared[key] = walls
     return walls
+
+
+def _as_key(given: Any) -> Any:
+    if isinstance(given, dict):
+        return dict, *((name, _as_key(own)) for name, own in given.items())
+    return (type(given), *map(_as_key, given)) if isinstance(given, list | tuple) else given
 
 
 def check_walls(discretization: Discretization, state: Array, time: float) -> None:

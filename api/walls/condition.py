@@ -28,7 +28,7 @@ from conslaw.walls.invariants import wall_terms
 
 
 class Walls(BoundaryCondition):
-    """It does not change once it is made, so runs with constant data can share one."""
+    """Runs with constant data can share one, since it keeps nothing of a run but what it could make again."""
 
     def __init__(
         self, manifest: Manifest, facts: Facts, grid: Grid, walls: Sequence[Wall], text: str, schedule: Schedule | None
@@ -46,6 +46,7 @@ class Walls(BoundaryCondition):
             if isinstance(own.datum, Moving) and schedule
         }
         self.is_constant, self.is_mirror = not self.functions, all(wall.is_mirror for wall in walls)
+        self._latest_terms: tuple[object, list[WallTerm]] = None, []
         if self.is_mirror:
             reflections = [wall.reflection for wall in walls if wall.reflection]
             self.closed_laws = tuple(law for law in reflections[0].laws if all(law in own.laws for own in reflections))
@@ -90,7 +91,7 @@ class Walls(BoundaryCondition):
             )
             free.append([free_nodes(ends, along.n) for ends in self._ends[axis]])
             imposed.append([range(start, along.n - depth) for start, depth in zip(first, last, strict=True)])
-        nodes = Nodes(*(list(zip(*each, strict=True)) for each in (free, imposed, shifts)))
+        nodes = Nodes(*(tuple(zip(*each, strict=True)) for each in (free, imposed, shifts)))
         unknowns, equations = (sum(math.prod(map(len, box)) for box in boxes) for boxes in nodes[:2])
         if unknowns != equations:
             raise InputError(
@@ -163,11 +164,12 @@ class Walls(BoundaryCondition):
         return [wall.reflection.coefficients[number] if wall.reflection else () for wall in self._pairs[axis]]
 
     def wall_terms(self, domain: Domain) -> Sequence[WallTerm]:
-        depths = {
-            wall: [
-                box[wall.axis].start if wall.inward > 0 else self._axes[wall.axis].n - box[wall.axis].stop
-                for box in domain.nodes.imposed
-            ]
-            for wall in self.walls
-        }
-        return list(wall_terms(self.facts, domain, self.closures, depths))
+        """They do not depend on the layout, so the side steps of a run need not prove its laws again."""
+        key = domain.discretization.constants, domain.nodes
+        if (latest := self._latest_terms)[0] != key:
+            depths = {wall: [self._depth(wall, box[wall.axis]) for box in domain.nodes.imposed] for wall in self.walls}
+            latest = self._latest_terms = key, list(wall_terms(self.facts, domain, self.closures, depths))
+        return latest[1]
+
+    def _depth(self, wall: Wall, nodes: range) -> int:
+        return nodes.start if wall.inward > 0 else self._axes[wall.axis].n - nodes.stop

@@ -49,9 +49,19 @@ def wall_terms(
                 < domain.grid.shape[wall.axis]
             ):
                 weights[wall], terms[wall] = law.weights, law.term
-        yield from _summed(number, density, domain, weights)
-        for wall, term in terms.items():
-            yield from _summed(number, term, domain, weights, wall)
+        parts = [(density, None), *((term, wall) for wall, term in terms.items())]
+        found = [own for part, wall in parts for own in _summed(number, part, domain, weights, wall)]
+        yield from found if len(manifest.space) > 1 else _merged(number, found)
+
+
+def _merged(number: int, terms: Sequence[WallTerm]) -> Iterator[WallTerm]:
+    """On a line they make one polynomial at the first node, in which most of them cancel."""
+    sites = (
+        (term, *site) for term in terms for site in zip(term.sites[0].tolist(), term.weights.tolist(), strict=True)
+    )
+    parts = ((Fraction(weight), polynomials.shifted(dict(term.polynomial), 0, node)) for term, node, weight in sites)
+    if total := polynomials.combination(parts):
+        yield WallTerm(number, total, [np.zeros(1, np.intp)], np.ones(1))
 
 
 def _law(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
 from numbers import Number
 from typing import Any, NamedTuple
 
@@ -13,7 +14,8 @@ from conslaw.runtime.core.errors import InputError, unknown_name
 from conslaw.runtime.core.manifest import Manifest
 
 
-class Moving(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Moving:
     """A datum that a user's function gives."""
 
     function: Callable[..., Any]
@@ -87,7 +89,7 @@ def datum_of(given: Any, name: str, part: str | None) -> float | Moving:
 
 
 def rate_of(datum: float | Moving) -> float | Moving:
-    return datum._replace(is_rate=True) if isinstance(datum, Moving) else 0.0
+    return replace(datum, is_rate=True) if isinstance(datum, Moving) else 0.0
 
 
 def _by_axis(manifest: Manifest, name: str, given: Any, axes: Collection[int]) -> dict[int, Any]:

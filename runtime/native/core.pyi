@@ -31,13 +31,14 @@ class FixedNodes:
     def __init__(
         self,
         layout: Any,
+        rates: Array,
         bounds: Indices,
         positions: Indices,
-        rates: Array,
         starts: Indices,
         sources: Indices,
         distances: Indices,
         weights: Array,
+        are_images: bool,
     ) -> None: ...
 
 class Recorder:

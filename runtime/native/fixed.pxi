@@ -10,6 +10,7 @@ cdef class FixedNodes(Owner):
 
     cdef Py_ssize_t ghosts
     cdef bint has_terms
+    cdef bint are_images  # each ghost is a multiple of one node, so a combination of past steps needs no correcting
     cdef const Py_ssize_t* bounds
     cdef const Py_ssize_t* positions
     cdef const Py_ssize_t* starts
@@ -22,7 +23,7 @@ cdef class FixedNodes(Owner):
     cdef Py_ssize_t* copies
     cdef Py_ssize_t* originals
 
-    def __init__(self, layout, bounds, positions, rates, starts, sources, distances, weights):
+    def __init__(self, layout, rates, bounds, positions, starts, sources, distances, weights, are_images):
         cdef Py_ssize_t fields = len(bounds) - 1, count = len(layout.copies), found = 0, field, k
         cdef const Py_ssize_t* copies = <Py_ssize_t*>address(layout.copies)
         cdef const Py_ssize_t* copy_sources = <Py_ssize_t*>address(layout.copy_sources)
@@ -30,6 +31,7 @@ cdef class FixedNodes(Owner):
         self.bounds, self.positions = <Py_ssize_t*>self.hold(bounds), <Py_ssize_t*>self.hold(positions)
         self.starts, self.sources = <Py_ssize_t*>self.hold(starts), <Py_ssize_t*>self.hold(sources)
         self.distances, self.weights = <Py_ssize_t*>self.hold(distances), <double*>self.hold(weights)
+        self.are_images = are_images
         self.copy_bounds = <Py_ssize_t*>self.pointers(fields + 1)
         self.copies = <Py_ssize_t*>self.pointers(fields * count)
         self.originals = <Py_ssize_t*>self.pointers(fields * count)
@@ -47,13 +49,21 @@ cdef class FixedNodes(Owner):
     cdef void impose(self, double* unknowns, Py_ssize_t stage, Py_ssize_t field) noexcept nogil:
         """Set the ghosts of one array of the whole grid's unknowns, but not their copies."""
         cdef const double* rates = self.rates + stage * self.ghosts
+        cdef const double* weights = self.weights
+        cdef const Py_ssize_t* starts = self.starts
+        cdef const Py_ssize_t* sources = self.sources
+        cdef const Py_ssize_t* positions = self.positions
         cdef Py_ssize_t ghost, k
         cdef double value
+        if self.are_images:
+            for ghost in range(self.bounds[field], self.bounds[field + 1]):
+                unknowns[positions[ghost]] = weights[ghost] * unknowns[sources[ghost]]
+            return
         for ghost in range(self.bounds[field], self.bounds[field + 1]):
             value = rates[ghost]
-            for k in range(self.starts[ghost], self.starts[ghost + 1]):
-                value += self.weights[k] * unknowns[self.sources[k]]
-            unknowns[self.positions[ghost]] = value
+            for k in range(starts[ghost], starts[ghost + 1]):
+                value += weights[k] * unknowns[sources[k]]
+            unknowns[positions[ghost]] = value
 
     cdef void impose_on_copies(self, double* unknowns, Py_ssize_t field) noexcept nogil:
         cdef Py_ssize_t k

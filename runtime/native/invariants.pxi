@@ -56,7 +56,9 @@ cdef class InvariantEvaluator(Owner):
 
     cdef void add_rows(self, double* values, double time, Py_ssize_t row, Py_ssize_t end, Sums* sums) noexcept nogil:
         cdef double** newest = self.inputs + self.given_count + (self.levels - 1) * self.fields
-        cdef Py_ssize_t hole = 0, rows, k
+        cdef Py_ssize_t first_hole = 0, end_hole, hole, rows, k
+        cdef const Py_ssize_t* holes = self.holes
+        cdef double* density
         cdef double value
         self.scalars[TIME_SCALAR] = time
         while row < end:
@@ -67,11 +69,15 @@ cdef class InvariantEvaluator(Owner):
                 find_largest(newest[k], rows, &value)
                 sums.largest[k] = max(sums.largest[k], value)
             self.kernel(self.scalars, self.strides, rows, self.inputs, self.densities)
-            while hole < self.hole_count and self.holes[hole] < LANES * (row + rows):
-                for k in range(self.count if self.holes[hole] >= LANES * row else 0):
-                    self.densities[k][self.holes[hole] - LANES * row] = 0
-                hole += 1
+            while first_hole < self.hole_count and holes[first_hole] < LANES * row:
+                first_hole += 1
+            end_hole = first_hole
+            while end_hole < self.hole_count and holes[end_hole] < LANES * (row + rows):
+                end_hole += 1
             for k in range(self.count):
+                density = self.densities[k]
+                for hole in range(first_hole, end_hole):
+                    density[holes[hole] - LANES * row] = 0
                 find_sum(self.densities[k], rows, &value)
                 add_exactly(sums, k, value)
             row += rows

@@ -85,7 +85,7 @@ cdef class Stepper(Owner):
     cdef void guess_everywhere(self, bint extrapolate) noexcept nogil:
         self.predictor.guess(&self.grid, 0, self.grid.stride // LANES, extrapolate)
         cdef Py_ssize_t fields = self.equations.fields, k
-        for k in range(self.equations.stages * fields if self.fixed is not None else 0):
+        for k in range(0 if self.fixed is None or self.fixed.are_images else self.equations.stages * fields):
             self.fixed.impose(self.grid.unknowns + k * self.grid.stride, k // fields, k % fields)
             self.fixed.impose_on_copies(self.grid.unknowns + k * self.grid.stride, k % fields)
 

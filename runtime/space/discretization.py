@@ -55,6 +55,11 @@ class Discretization:
     def cell_volume(self) -> float:
         return math.prod(self._steps[:-1])
 
+    @property
+    def constants(self) -> tuple[float, ...]:
+        """The scalars that the scheme's expressions can hold. A semidiscrete scheme knows nothing of dt."""
+        return (*(self._steps[:-1] if self.method else self._steps), *self._values)
+
     def scalars(self, time: float = 0.0, weights: tuple[float, float] = (0.0, 0.0)) -> Array:
         """The numbers that every kernel receives."""
         return np.array(kernels.scalars(time, weights, self._steps, self._values))

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -16,10 +16,12 @@ from conslaw.runtime.space.layout import BoxLayout, Layout, lane_layout
 
 Box = Sequence[range]  # node indices along each axis; beyond a bounded axis they are negative, or n and more
 Shifts = Sequence[Sequence[int]]  # [equation, axis]
+_Value = TypeVar("_Value")
+_MOST_NODES_REMEMBERED, _MOST_REMEMBERED = 20_000, 24
 
 
 class Nodes(NamedTuple):
-    """There must be as many equations as unknowns in all."""
+    """There must be as many equations as unknowns in all. It is made of tuples, so that it can be a key."""
 
     free: Sequence[Box]  # by field: where it is unknown
     imposed: Sequence[Box]  # by equation
@@ -28,7 +30,7 @@ class Nodes(NamedTuple):
     @staticmethod
     def alike(free: Box, shifts: Shifts) -> Nodes:
         """All fields are unknown in one box."""
-        return Nodes([tuple(free)] * len(shifts), [moved(free, shift) for shift in shifts], shifts)
+        return Nodes((tuple(free),) * len(shifts), tuple(moved(free, k) for k in shifts), tuple(map(tuple, shifts)))
 
 
 @dataclass
@@ -96,6 +98,18 @@ class Domain:
             range(n) if wraps else range(max(0, *(r.start for r in own)), min(n, *(r.stop for r in own)))
             for own, n, wraps in along
         ]
+
+    def remembered(self, what: Hashable, make: Callable[[], _Value]) -> _Value:
+        """What a bounded line needs can take longer to make than a short run, so its boundary condition keeps it."""
+        boundary = self.discretization.boundary
+        if not boundary or len(self.reach) > 1 or self.grid.shape[0] > _MOST_NODES_REMEMBERED:
+            return make()
+        key = what, self.nodes, *self.reach, self.overlap, self.length
+        if (found := boundary.memory.get(key)) is None:
+            if len(boundary.memory) > _MOST_REMEMBERED:
+                boundary.memory.clear()
+            found = boundary.memory[key] = make()
+        return cast(_Value, found)
 
     def positions(self, box: Box, offset: Sequence[int] | None = None) -> Indices:
         """Where the nodes of a box, moved by an offset, lie in the layout. The result has the shape of the box."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from conslaw.runtime.core.arrays import Array, Indices
@@ -21,7 +23,8 @@ class Given:
             values[: len(indices), layout.position_of(indices)] = domain.coordinates(indices)
             refresh_copies(layout, values)
         every = dict(enumerate(discretization.manifest.coefficients, len(domain.grid.shape)))
-        self._beyond = {row: self._continuation(k) for k, row in enumerate(every)} if discretization.boundary else {}
+        numbers = enumerate(every if discretization.boundary else ())
+        self._beyond = {row: domain.remembered((Given, k), partial(self._continuation, k)) for k, row in numbers}
         self._moving = {row: each for row, each in every.items() if callable(discretization.coefficients[each.name])}
         for row in every.keys() - self._moving.keys():
             self._lay_out(row, np.asarray(discretization.coefficients[every[row].name]), values)

@@ -30,9 +30,13 @@ class State(core.State, Checkpointed):
         """`levels` is [level, field, *grid], and `time` is that of the newest level."""
         discretization, layout = domain.discretization, domain.layout
         self.domain, boundary = domain, discretization.boundary
-        wall_terms = boundary.wall_terms(domain) if boundary else ()
-        super().__init__(discretization, layout, [tables_of(term, domain) for term in wall_terms])
-        self.ghosts = Ghosts(domain, boundary) if boundary else None
+        self.ghosts, wall_tables = None, []
+        if boundary:
+            self.ghosts = domain.remembered(Ghosts, lambda: Ghosts(domain, boundary))
+            wall_tables = domain.remembered(
+                discretization.constants, lambda: [tables_of(term, domain) for term in boundary.wall_terms(domain)]
+            )
+        super().__init__(discretization, layout, wall_tables)
         self.inputs = Given(domain, self.given, time)
         self._fill(levels, time)
 

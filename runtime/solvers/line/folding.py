@@ -27,7 +27,8 @@ def fits(alignment: Alignment, domain: Domain) -> bool:
     return [domain.rows[equation] for equation in alignment.equations] == list(map(tuple, domain.nodes.free))
 
 
-def folds_of(alignment: Alignment, domain: Domain) -> Folds:
+def folded(alignment: Alignment, domain: Domain) -> tuple[Folds, Alignment]:
+    """The folds, and the same alignment with a band that is wide enough for them."""
     assert domain.discretization.boundary
     fields, found = len(alignment.equations), [[np.zeros(0, np.intp)] * 4 + [np.zeros(0)]]
     table = np.reshape(alignment.entries, (fields, -1))
@@ -39,14 +40,10 @@ def folds_of(alignment: Alignment, domain: Domain) -> Folds:
             if column == field and (own := (nodes >= free.start) & (nodes < free.stop)).any():
                 targets = diagonal + fields * (terms.sources[0] - ghosts)[own]
                 found.append([nodes[own], 0 * targets + row, 0 * targets + diagonal, targets, terms.weights[own]])
-    return Folds(*map(np.concatenate, zip(*found, strict=True)))
-
-
-def widened(alignment: Alignment, folds: Folds) -> Alignment:
+    folds = Folds(*map(np.concatenate, zip(*found, strict=True)))
     lower, upper = -int(folds.targets.min(initial=-alignment.lower)), int(folds.targets.max(initial=alignment.upper))
-    table = np.reshape(alignment.entries, (len(alignment.equations), -1))
     table = np.pad(table, [(0, 0), (lower - alignment.lower, upper - alignment.upper)], constant_values=-1)
-    return replace(alignment, lower=lower, upper=upper, entries=tuple(table.ravel().tolist()))
+    return folds, replace(alignment, lower=lower, upper=upper, entries=tuple(table.ravel().tolist()))
 
 
 def laid_out(folds: Folds, domain: Domain) -> Folds:

@@ -124,14 +124,16 @@ def _between_mirrors(plan: Plan, domain: Domain, tableau: Tableau, matrices: lis
     """
     n, (axis,) = domain.grid.shape[0], domain.grid.axes.values()
     assert domain.discretization.boundary
-    images, period = plan.overlap, 2 * round((axis.b - axis.a) / axis.step) * domain.discretization.boundary.periods
+    period = 2 * round((axis.b - axis.a) / axis.step) * domain.discretization.boundary.periods
+    images, rate = plan.overlap, plan.least_rate
     if plan.is_joined:
         along = zip(tableau.blocks, plan.choices, matrices, strict=True)
-        images = max(_distance(block, choice.alignment, matrix, n) for block, choice, matrix in along) // 2
+        distance = max(_distance(block, choice.alignment, matrix, n) for block, choice, matrix in along)
+        images = max(3 * distance // 4, min(distance, n // 32))  # joined lanes gain six digits or more an iteration
+        rate = max(rate, _DECAY ** (images / distance))
     least = n + 2 * (domain.pads[0] + fixed_zone(plan))
     if (whole := -(-least // period) * period) <= least + 2 * images:
         return replace(plan, length=whole, is_whole_period=True, tiles=1, margin=0)
-    rate = max(plan.least_rate, _DECAY**0.5 * plan.is_joined)
     return replace(plan, length=n + 2 * (max(images, domain.pads[0]) + fixed_zone(plan)), least_rate=rate)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,9 +32,11 @@ class LaneSolver(StepSolver):
             return False
         self._folds = []
         if domain.discretization.boundary and not plan.length:
-            self._folds = [folding.folds_of(choice.alignment, domain) for choice in plan.choices]
-            along = zip(plan.choices, self._folds, strict=True)
-            plan.choices = tuple(replace(own, alignment=folding.widened(own.alignment, folds)) for own, folds in along)
+            for choice in plan.choices:
+                folds, choice.alignment = domain.remembered(
+                    choice.alignment, partial(folding.folded, choice.alignment, domain)
+                )
+                self._folds.append(folds)
         self.plan, self.reach, self.length = plan, plan.reach, plan.length
         self.overlap = max(plan.overlap, plan.margin) + plan.spread
         return all(max(choice.alignment.lower, choice.alignment.upper) <= WIDEST_BAND for choice in plan.choices)
@@ -46,7 +48,9 @@ class LaneSolver(StepSolver):
             Equations(*arguments) if plan.fused_scalars is None else FusedEquations(*arguments, plan.fused_scalars)
             for _ in range(min(domain.discretization.threads, plan.tiles))
         ]
-        self.loop = LaneLoop(stepper, equations, *arguments, plan, self._ends(stepper.state))
+        key = fixed_zone(plan), plan.is_whole_period, *(choice.alignment for choice in plan.choices)
+        ends = domain.remembered((LaneSolver, key), partial(self._ends, stepper.state))
+        self.loop = LaneLoop(stepper, equations, *arguments, plan, ends)
 
     def _ends(self, state: State) -> list[Any]:
         """Where each field may be corrected, and then each block's folds. A line that wraps around has neither."""

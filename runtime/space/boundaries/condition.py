@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from conslaw.runtime.core.arrays import Array, Indices
@@ -35,6 +36,11 @@ class BoundaryCondition(Checkpointed, ABC):
     periods: int = 1  # of a mirrored line: its images repeat after twice its length times this
     description: str = ""  # the conditions in one line, for results and checkpoints; empty for Dirichlet data
     closed_laws: tuple[str, ...] = ()  # those of which nothing crosses the boundary, so that their balance is the drift
+
+    @cached_property
+    def memory(self) -> dict[Any, Any]:
+        """For `Domain.remembered`."""
+        return {}
 
     @abstractmethod
     def nodes(self, discretization: Discretization, fields: Array, time: float) -> Nodes:

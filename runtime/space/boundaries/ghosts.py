@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from typing import Any
 
 import numpy as np
 
@@ -31,8 +32,22 @@ class Ghosts:
             sources.append(field * layout.size + layout.position_of(own.sources))
             distances.append(own.sources[0] - domain.ghosts[field][0][own.targets])
             first += len(domain.ghosts[field][0])
-        self.targets, self.sources, self._distances = map(_joined, (targets, sources, distances))
+        self.targets, self.sources = _joined(targets), _joined(sources)
         self.weights = np.concatenate([np.zeros(0), *(own.weights for own in terms)])
+        self._compiled = self._tables(_joined(distances))
+
+    def _tables(self, distances: Indices) -> tuple[Any, ...]:
+        """For `FixedNodes`. Between mirrors each ghost gets just one term: a zero on the wall is 0 times itself."""
+        domain, size, count = self._domain, self._domain.layout.size, len(self.places)
+        bounds = np.cumsum([0, *(len(own[0]) for own in domain.ghosts)])
+        terms = self.sources % size, distances, self.weights
+        starts = np.searchsorted(self.targets, np.arange(count + 1))
+        if self._boundary.is_mirror:
+            padded = self.places % size, np.zeros(count, np.intp), np.zeros(count)
+            for own, values in zip(padded, terms, strict=True):
+                own[self.targets] = values
+            starts, terms = np.arange(count + 1), padded
+        return bounds, self.places % size, starts, *terms, self._boundary.is_mirror
 
     def terms(self, values: Array) -> Array:
         """By ghost: the sum of its terms, from laid-out values [field, position]."""
@@ -45,11 +60,7 @@ class Ghosts:
 
     def fixed_nodes(self, rates: Array) -> FixedNodes:
         """The compiled form, for the unknowns of a step. It reads the data's part from `rates`, [stage, ghost]."""
-        layout, fields = self._domain.layout, len(self._domain.ghosts)
-        starts = np.searchsorted(self.targets, np.arange(len(self.places) + 1))
-        bounds = np.searchsorted(self.places // layout.size, np.arange(fields + 1))
-        positions, sources = self.places % layout.size, self.sources % layout.size
-        return FixedNodes(layout, bounds, positions, rates, starts, sources, self._distances, self.weights)
+        return FixedNodes(self._domain.layout, rates, *self._compiled)
 
     def find_rates(self, values: Array, time: float, tableau: Tableau, rates: Array) -> None:
         """Write the data's part of the ghosts' unknowns, for the step that starts from these values.
