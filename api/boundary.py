@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from conslaw.codegen.walls import reading
@@ -12,7 +13,7 @@ from conslaw.diagnostics import edges
 from conslaw.inputs import by_field, check_function_of_time, rate_fields
 from conslaw.runtime.core.arrays import Array
 from conslaw.runtime.core.conditions import Condition, Parity
-from conslaw.runtime.core.errors import InputError, warn
+from conslaw.runtime.core.errors import InputError
 from conslaw.runtime.core.flux_tables import FluxTables
 from conslaw.runtime.core.grid import Cells, Dirichlet, Grid
 from conslaw.runtime.core.manifest import Manifest
@@ -26,7 +27,7 @@ from conslaw.runtime.stepping.monitor import ConservationMonitor
 from conslaw.runtime.stepping.schedule import Schedule
 from conslaw.walls.condition import Walls
 from conslaw.walls.data import RealFunction
-from conslaw.walls.posedness import require_well_posed
+from conslaw.walls.vetting import vetted
 
 _shared: dict[Any, Walls] = {}  # those with constant data; making one takes as long as a short run does
 _MOST_SHARED = 8
@@ -95,11 +96,12 @@ def _walls(
             return walls
     except TypeError:  # something in it has no hash
         key = None
-    ends, text = reading.read_boundary(manifest, boundary, [k for k, wraps in enumerate(grid._periodic) if not wraps])
+    facts, axes = facts_of(tables), [k for k, wraps in enumerate(grid._periodic) if not wraps]
+    ends, text = reading.read_boundary(manifest, boundary, axes, facts.rates)
     data = [own.datum for given in ends.values() for end in given if isinstance(end, tuple) for own in end]
     for datum in {(id(own.function), own.field): own for own in data if isinstance(own, reading.Moving)}.values():
         check_function_of_time(manifest, datum.function, f"`boundary[{datum.field!r}]`")
-    facts, cells = facts_of(tables), [k for k, axis in enumerate(grid.axes.values()) if isinstance(axis, Cells)]
+    cells = [k for k, axis in enumerate(grid.axes.values()) if isinstance(axis, Cells)]
     walls = Walls(manifest, facts, grid, walls_of(manifest, facts, ends, cells, zero), text, schedule)
     if key and walls.is_constant:
         if len(_shared) >= _MOST_SHARED:
@@ -114,9 +116,11 @@ def _as_key(given: Any) -> Any:
     return (type(given), *map(_as_key, given)) if isinstance(given, list | tuple) else given
 
 
-def check_walls(discretization: Discretization, state: Array, time: float) -> None:
-    if isinstance(discretization.boundary, Walls):
-        warn(*require_well_posed(discretization.boundary, discretization, state, time))
+def with_vetted_walls(discretization: Discretization, state: Array, time: float) -> Discretization:
+    if not isinstance(given := discretization.boundary, Walls):
+        return discretization
+    walls = vetted(given, discretization, state, time)
+    return discretization if walls is given else replace(discretization, boundary=walls)
 
 
 def conservation_monitor(

@@ -13,7 +13,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from conslaw import inputs, resources
-from conslaw.boundary import boundary_condition, check_walls, checks, conservation_monitor
+from conslaw.boundary import boundary_condition, checks, conservation_monitor, with_vetted_walls
 from conslaw.coefficients import coefficient_values
 from conslaw.diagnostics.runs import before_run
 from conslaw.observers import Observer, Observers, Progress, progress_bar
@@ -194,7 +194,7 @@ class CompiledScheme:
         if manifest.coefficients:
             discretization = replace(discretization, coefficients=coefficient_values(manifest, grid, params))
         levels = inputs.starting_levels(manifest, grid, initial, second_level)
-        check_walls(discretization, levels[0], steps.start)
+        discretization = with_vetted_walls(discretization, levels[0], steps.start)
         warn(*before_run(discretization, levels, steps.start, float(dt)))
         with ExitStack() as context:
             context.enter_context(resources.naming_shortage(grid))

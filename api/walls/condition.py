@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
 
@@ -31,19 +32,31 @@ class Walls(BoundaryCondition):
     """Runs with constant data can share one, since it keeps nothing of a run but what it could make again."""
 
     def __init__(
-        self, manifest: Manifest, facts: Facts, grid: Grid, walls: Sequence[Wall], text: str, schedule: Schedule | None
+        self,
+        manifest: Manifest,
+        facts: Facts,
+        grid: Grid,
+        walls: Sequence[Wall],
+        text: str,
+        schedule: Schedule,
+        extra_degrees: Sequence[int] = (),
     ) -> None:
+        """`walls` go by axis, the first end before the last. `extra_degrees` raise the extrapolation, by axis."""
         self.manifest, self.facts, self.grid, self.walls, self.description = manifest, facts, grid, walls, text
-        self._axes, self._fields = list(grid.axes.values()), range(len(manifest.fields))
-        self._pairs = {first.axis: (first, last) for first, last in zip(walls[::2], walls[1::2], strict=True)}
-        self.closures = {wall: wall.closures(manifest.order, Fraction(self._axes[wall.axis].step)) for wall in walls}
-        self._ends = {axis: list(zip(*map(self.closures.get, pair), strict=True)) for axis, pair in self._pairs.items()}
+        self._axes, self._fields, self._schedule = list(grid.axes.values()), range(len(manifest.fields)), schedule
+        self._extra = extra = extra_degrees or [0] * len(self._axes)
+        self.pairs = {first.axis: (first, last) for first, last in zip(walls[::2], walls[1::2], strict=True)}
+        self.closures = {
+            w: w.closures(manifest.order + extra[w.axis], Fraction(self._axes[w.axis].step)) for w in walls
+        }
+        self._richer: dict[int, list[Walls]] = {}
+        self._ends = {axis: list(zip(*map(self.closures.get, pair), strict=True)) for axis, pair in self.pairs.items()}
         self.functions = {
             (wall, own.datum): OnWall(own.datum, schedule, grid, wall.axis, wall.inward)
             for wall in walls
             for field in self._fields
             for own in wall.conditions(field)
-            if isinstance(own.datum, Moving) and schedule
+            if isinstance(own.datum, Moving)
         }
         self.is_constant, self.is_mirror = not self.functions, all(wall.is_mirror for wall in walls)
         self._latest_terms: tuple[object, list[WallTerm]] = None, []
@@ -60,6 +73,16 @@ class Walls(BoundaryCondition):
         if self._axes[axis].n < fewest:
             raise InputError(f"These conditions need at least {fewest} nodes along {self.manifest.space[axis]}.")
 
+    def richer(self, axis: int, most: int) -> list[Walls]:
+        """The same walls with polynomials of higher degrees along one axis, as far as there are nodes for them."""
+        if axis not in self._richer:
+            found, arguments = [], (self.manifest, self.facts, self.grid, self.walls, self.description, self._schedule)
+            with suppress(InputError):
+                for more in range(1, most + 1):
+                    found.append(Walls(*arguments, [own + more * (k == axis) for k, own in enumerate(self._extra)]))
+            self._richer[axis] = found
+        return self._richer[axis]
+
     def place(self, wall: Wall) -> str:
         along = self._axes[wall.axis]
         return f"{self.manifest.space[wall.axis]} = {along.a if wall.inward > 0 else along.b:g}"
@@ -70,7 +93,7 @@ class Walls(BoundaryCondition):
     @cached_property
     def has_spare_cell(self) -> bool:
         """Whether an equation is centred between nodes on an axis where no mirror says which cells it is imposed in."""
-        unmirrored = (axis for axis, pair in self._pairs.items() if not any(wall.reflection for wall in pair))
+        unmirrored = (axis for axis, pair in self.pairs.items() if not any(wall.reflection for wall in pair))
         return any(centre % 2 for axis in unmirrored for centre in self.facts.centres[axis])
 
     @cached_property
@@ -80,15 +103,13 @@ class Walls(BoundaryCondition):
     def _nodes(self, suggested: Sequence[Sequence[int]]) -> Nodes:
         free, imposed, shifts = [], [], []
         for axis, (along, own) in enumerate(zip(self._axes, zip(*suggested, strict=True), strict=True)):
-            if axis not in self._pairs:
+            if axis not in self.pairs:
                 free.append([range(along.n)] * len(own))
                 imposed.append([range(k, along.n + k) for k in own])
                 shifts.append(list(own))
                 continue
             shifts.append(self._balanced(axis, list(own)))
-            first, last = (
-                wall.first_imposed(self.facts, self.closures[wall], shifts[-1]) for wall in self._pairs[axis]
-            )
+            first, last = (wall.first_imposed(self.facts, self.closures[wall], shifts[-1]) for wall in self.pairs[axis])
             free.append([free_nodes(ends, along.n) for ends in self._ends[axis]])
             imposed.append([range(start, along.n - depth) for start, depth in zip(first, last, strict=True)])
         nodes = Nodes(*(tuple(zip(*each, strict=True)) for each in (free, imposed, shifts)))
@@ -103,7 +124,7 @@ class Walls(BoundaryCondition):
     def _balanced(self, axis: int, shifts: list[int]) -> list[int]:
         """A mirror fixes how far the equations lie from the unknowns in all, and the other end must follow."""
         centres = self.facts.centres[axis]
-        for wall in (wall for wall in self._pairs[axis] if wall.reflection):
+        for wall in (wall for wall in self.pairs[axis] if wall.reflection):
             closures, shifts = self.closures[wall], earliest_shifts(centres)
             depths = zip(wall.first_imposed(self.facts, closures, shifts), self.facts.partners, strict=True)
             wanted = [wall.inward * (depth - closures[field].first_free) for depth, field in depths]
@@ -127,7 +148,7 @@ class Walls(BoundaryCondition):
     def data(self, domain: Domain) -> Callable[[float], Array]:
         starts = np.cumsum([0, *(len(own[0]) for own in domain.ghosts)])
         constant, moving = np.zeros(starts[-1]), []
-        for field, (axis, pair) in ((field, each) for field in self._fields for each in self._pairs.items()):
+        for field, (axis, pair) in ((field, each) for field in self._fields for each in self.pairs.items()):
             given = [(wall, own.datum) for wall in pair for own in wall.conditions(field)]
             terms = self._data_terms(domain, field, axis) if any(datum for _, datum in given) else None
             for number, (wall, datum) in enumerate(given if terms else ()):
@@ -161,15 +182,17 @@ class Walls(BoundaryCondition):
         return terms_of(domain.ghosts[field], maps, axis)
 
     def coefficient_rules(self, number: int, axis: int) -> Sequence[Rule]:
-        return [wall.reflection.coefficients[number] if wall.reflection else () for wall in self._pairs[axis]]
+        return [wall.reflection.coefficients[number] if wall.reflection else () for wall in self.pairs[axis]]
 
     def wall_terms(self, domain: Domain) -> Sequence[WallTerm]:
         """They do not depend on the layout, so the side steps of a run need not prove its laws again."""
         key = domain.discretization.constants, domain.nodes
         if (latest := self._latest_terms)[0] != key:
-            depths = {wall: [self._depth(wall, box[wall.axis]) for box in domain.nodes.imposed] for wall in self.walls}
+            depths = {wall: self.depths(wall, domain.nodes) for wall in self.walls}
             latest = self._latest_terms = key, list(wall_terms(self.facts, domain, self.closures, depths))
         return latest[1]
 
-    def _depth(self, wall: Wall, nodes: range) -> int:
-        return nodes.start if wall.inward > 0 else self._axes[wall.axis].n - nodes.stop
+    def depths(self, wall: Wall, nodes: Nodes) -> tuple[int, ...]:
+        """By equation, the least at which it is imposed."""
+        along = [box[wall.axis] for box in nodes.imposed]
+        return tuple(own.start if wall.inward > 0 else self._axes[wall.axis].n - own.stop for own in along)

@@ -18,17 +18,21 @@ from conslaw.codegen.walls.wall import Wall
 from conslaw.runtime.core.arrays import Array, Indices
 from conslaw.runtime.core.closure import Closure
 from conslaw.runtime.space.boundaries.condition import WallTerm
+from conslaw.runtime.space.discretization import Discretization
 from conslaw.runtime.space.domain import Domain, between, indices_of, is_inside
 
 Weights = Mapping[Wall, Mapping[int, Fraction] | None]  # by depth; None if each term is weighted by its own centre
+
+
+def reader_for(discretization: Discretization) -> Reader:
+    return Reader(discretization.manifest, list(map(Fraction, discretization.scalars().tolist())))
 
 
 def wall_terms(
     facts: Facts, domain: Domain, closures: Mapping[Wall, Sequence[Closure]], depths: Mapping[Wall, Sequence[int]]
 ) -> Iterator[WallTerm]:
     """`depths` are the least at which each equation is imposed. A law that is not proved takes trapezoid weights."""
-    manifest = domain.discretization.manifest
-    read = Reader(manifest, list(map(Fraction, domain.discretization.scalars().tolist())))
+    manifest, read = domain.discretization.manifest, reader_for(domain.discretization)
     for number, invariant in enumerate(manifest.invariants):
         try:
             with np.errstate(all="ignore"):
@@ -42,7 +46,11 @@ def wall_terms(
                 weights[wall] = None
                 continue
             weights[wall] = _trapezoid_weights(wall, polynomials.centre(density, wall.axis))
-            law = _law(facts, read, wall, closures[wall], depths[wall], invariant.name) if invariant.preserved else None
+            law = (
+                proved_law(facts, read, wall, closures[wall], depths[wall], invariant.name)
+                if invariant.preserved
+                else None
+            )
             if (
                 law
                 and max(*law.weights, *map(abs, polynomials.offsets(law.term, wall.axis)))
@@ -64,7 +72,7 @@ def _merged(number: int, terms: Sequence[WallTerm]) -> Iterator[WallTerm]:
         yield WallTerm(number, total, [np.zeros(1, np.intp)], np.ones(1))
 
 
-def _law(
+def proved_law(
     facts: Facts, read: Reader, wall: Wall, closures: Sequence[Closure], depths: Sequence[int], name: str
 ) -> WallLaw | None:
     """The proof with zero data or, if it goes through, that with the fields held at their constant values."""

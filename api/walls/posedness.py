@@ -8,7 +8,7 @@ A condition that the others imply on all modes does not count, as v = 0 beside u
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -18,13 +18,13 @@ import numpy as np
 from conslaw.codegen.walls.facts import Facts
 from conslaw.codegen.walls.reading import Linear, Moving
 from conslaw.codegen.walls.wall import Wall, parities
-from conslaw.runtime.core.arrays import Array
 from conslaw.runtime.core.conditions import Condition, Parity
 from conslaw.runtime.core.errors import InputError
 from conslaw.runtime.core.flux_tables import Table
+from conslaw.runtime.core.kernels import STEP_SCALARS
 from conslaw.runtime.core.manifest import Manifest
-from conslaw.runtime.space.discretization import Discretization
 from conslaw.walls.condition import Walls
+from conslaw.walls.freezing import Point, waves_along
 from conslaw.walls.modes import Modes, modes_of, rank
 
 _GROWTH = 7.3 + 1.9j  # s × dt; any that is large and not special will do
@@ -68,23 +68,25 @@ def _counted(count: int) -> str:
     return str(count or "none")
 
 
-def require_well_posed(walls: Walls, discretization: Discretization, state: Array, time: float) -> Iterator[str]:
-    """Gives warnings. A wall passes if any of a few nodes does, since a flow may enter through only part of it."""
-    for wall in walls.walls:
-        if wall.reflection:
-            _require_odd_coefficients(walls, wall, discretization, time)
-        if wall.is_mirror and all(isinstance(end, Parity) for end in wall.given):
-            continue
-        has_parity = any(isinstance(end, Parity) for end in wall.given)
-        rows, faults = tuple(_rows(walls.facts, wall)), []
-        for frozen in _frozen_along(walls, wall, discretization, state, time):
-            if not frozen or not (fault := frozen.fault(rows, has_parity)):
-                yield from _clashing_data(walls, wall, frozen, discretization) if frozen else ()
-                break
-            faults.append((fault, frozen))
-        else:
-            fault, frozen = faults[0]
-            raise InputError(f"{fault.format(walls.place(wall))} {_advice(walls.manifest, walls.facts, wall, frozen)}")
+def first_suited(walls: Walls, wall: Wall, points: Iterable[Point]) -> Point:
+    """The first point that the conditions suit. One is enough, since a flow may enter through only part of a wall."""
+    faults = []
+    for point in points:
+        frozen = _frozen_at(walls, wall, point)
+        if not frozen or not (fault := _fault(walls, wall, frozen)):
+            return point
+        faults.append(f"{fault.format(walls.place(wall))} {_advice(walls.manifest, walls.facts, wall, frozen)}")
+    raise InputError(faults[0])
+
+
+def is_regular(walls: Walls, wall: Wall, point: Point) -> bool:
+    """Whether the conditions suit the PDE at this point, with no mode in doubt."""
+    frozen = _frozen_at(walls, wall, point)
+    return bool(frozen and not frozen.optional and not _fault(walls, wall, frozen))
+
+
+def _fault(walls: Walls, wall: Wall, frozen: _Frozen) -> str | None:
+    return frozen.fault(tuple(_rows(walls.facts, wall)), any(isinstance(end, Parity) for end in wall.given))
 
 
 def _rows(facts: Facts, wall: Wall) -> Iterator[Row]:
@@ -96,68 +98,39 @@ def _rows(facts: Facts, wall: Wall) -> Iterator[Row]:
             yield from ((field, own.weights) for own in end or ())
 
 
-def _frozen_along(
-    walls: Walls, wall: Wall, discretization: Discretization, state: Array, time: float
-) -> Iterator[_Frozen | None]:
-    grid, coefficients = discretization.grid, discretization.coefficients_at(time)
-    tables = _tables(walls.facts, tuple(discretization.scalars().tolist()))
-    lines = [
-        (0 if wall.inward > 0 else n - 1,) if a == wall.axis else {n // 2, n // 8, n - 1 - n // 8}
-        for a, n in enumerate(grid.shape)
-    ]
-    sizes = tuple((axis.b - axis.a, axis.step) for axis in grid.axes.values())
-    for node in itertools.product(*lines):
-        values = [_on_wall(walls, wall, field, node, own[node], time) for field, own in enumerate(state)]
-        point = [float(axis._at(np.array(k))) for axis, k in zip(grid.axes.values(), node, strict=True)]
-        point[wall.axis] = list(grid.axes.values())[wall.axis].a + sizes[wall.axis][0] * (wall.inward < 0)
-        known = {"coordinate": point, "coefficient": [own[node] for own in coefficients], "time": [time]}
-
-        def leaf(expr: Any, nudge: float) -> Any:
-            if expr[0] == "field":
-                return np.float64((0 if any(expr[3]) else values[expr[2]]) + nudge * (1 + expr[2]))  # noqa: B023
-            return np.float64(known[expr[0]][expr[1]] + nudge * (expr[0] != "time"))  # noqa: B023
-
-        with np.errstate(all="ignore"):  # the second state shows whether the first is degenerate
-            entries = [tuple(float(table(lambda e, k=k: leaf(e, k))) for table in tables) for k in (0, 0.137)]  # type: ignore[misc]
-        yield _frozen(walls.facts, walls.manifest.rates, wall.axis, wall.inward, sizes, discretization.dt, *entries)
-
-
-@lru_cache(maxsize=64)
-def _tables(facts: Facts, scalars: tuple[float, ...]) -> list[Table]:
-    return [Table(entry.table, scalars, np.float64) for entry in facts.symbol]
-
-
-def _on_wall(walls: Walls, wall: Wall, field: int, node: tuple[int, ...], value: float, time: float) -> float:
-    """A field's value there, as its conditions have it if they give one."""
-    if walls.closures[wall][field].rule == -1:
-        return 0.0
-    for weights, datum in (own for own in wall.conditions(field) if len(own.weights) == 1):
-        found = walls.functions[wall, datum](time) if isinstance(datum, Moving) else np.array(datum)
-        return float(found[node[: wall.axis] + node[wall.axis + 1 :]] if found.shape else found) / weights[0]
-    return value
+def _frozen_at(walls: Walls, wall: Wall, point: Point) -> _Frozen | None:
+    return _frozen(walls.facts, walls.manifest.rates, wall.axis, wall.inward, waves_along(walls, wall.axis), point)
 
 
 @lru_cache(maxsize=256)
 def _frozen(
-    facts: Facts,
-    rates: tuple[tuple[int, int], ...],
-    axis: int,
-    inward: int,
-    sizes: tuple[tuple[float, float], ...],
-    dt: float,
-    entries: tuple[float, ...],
-    nearby: tuple[float, ...],
+    facts: Facts, rates: tuple[tuple[int, int], ...], axis: int, inward: int, waves: tuple[complex, ...], point: Point
 ) -> _Frozen | None:
     """None if nothing can be said."""
-    count, growth = 1 + max(entry.equation for entry in facts.symbol), _GROWTH / dt
-    waves = [1 if other == axis else 4.1j / length for other, (length, _) in enumerate(sizes)]
+    count, steps = 1 + max(entry.equation for entry in facts.symbol), point.scalars[STEP_SCALARS:]
+    growth, tables = (
+        _GROWTH / steps[len(waves)],
+        [Table(entry.table, point.scalars, np.float64) for entry in facts.symbol],
+    )
+
+    def values(nudge: float) -> list[float]:
+        def leaf(expr: Any) -> Any:
+            if expr[0] == "field":
+                return (0 if any(expr[3]) else point.leaf(expr)) + np.float64(nudge * (1 + expr[2]))
+            return point.leaf(expr) + nudge * (expr[0] != "time")
+
+        with np.errstate(all="ignore"):
+            return [float(table(leaf)) for table in tables]
 
     def modes(values: Sequence[float]) -> Modes | None:
         symbol = np.zeros((1 + max(entry.orders[axis] for entry in facts.symbol), count, count), complex)
         for (equation, field, orders, _), value in zip(facts.symbol, values, strict=True):
-            symbol[orders[axis], equation, field] += value * np.prod(np.power([*waves, growth], orders))
-        return modes_of(symbol, 1 / sizes[axis][1]) if np.isfinite(symbol).all() else None
+            symbol[orders[axis], equation, field] += value * np.prod(
+                np.power([k or 1 for k in (*waves, growth)], orders)
+            )
+        return modes_of(symbol, 1 / steps[axis]) if np.isfinite(symbol).all() else None
 
+    entries, nearby = values(0), values(0.137)  # another state shows whether this one is degenerate
     if not (found := modes(entries)):
         return None
     usual = found if nearby == entries else modes(nearby) or found
@@ -185,14 +158,16 @@ def _advice(manifest: Manifest, facts: Facts, wall: Wall, frozen: _Frozen) -> st
     return f"{advice} {parities(manifest, facts.reflections[wall.axis])}".strip()
 
 
-def _clashing_data(walls: Walls, wall: Wall, frozen: _Frozen, discretization: Discretization) -> Iterator[str]:
+def clashing_data(walls: Walls, wall: Wall, point: Point, span: tuple[float, float]) -> Iterator[str]:
     """A condition that follows from others with constant data cannot have data that move."""
+    if not walls.functions or not (frozen := _frozen_at(walls, wall, point)):
+        return
     given: list[tuple[int, Linear]] = [(f, own) for f in range(len(wall.given)) for own in wall.conditions(f)]
     steady = [(field, own.weights) for field, own in given if not isinstance(own.datum, Moving)]
     steady += [row for row in _rows(walls.facts, wall) if isinstance(wall.given[row[0]], Parity)]
     for field, (weights, datum) in given if steady and not walls.manifest.uses_time else ():
         if isinstance(datum, Moving) and frozen.rank([*steady, (field, weights)]) == frozen.rank(steady):
-            first, *later = map(walls.functions[wall, datum], np.linspace(*discretization.span, 8).tolist())
+            first, *later = map(walls.functions[wall, datum], np.linspace(*span, 8).tolist())
             if not all(np.allclose(first, own, 1e-9, 1e-14) for own in later):
                 yield (
                     f"At {walls.place(wall)} the condition on {datum.field} follows from the others, whose data are "
@@ -200,19 +175,3 @@ def _clashing_data(walls: Walls, wall: Wall, frozen: _Frozen, discretization: Di
                     "give them the data that go with it."
                 )
                 return
-
-
-def _require_odd_coefficients(walls: Walls, wall: Wall, discretization: Discretization, time: float) -> None:
-    """A coefficient that the reflection needs to be odd, such as a velocity, must vanish at the wall."""
-    assert wall.reflection
-    for number, sign in enumerate(wall.reflection.coefficients):
-        if sign < 0 and number not in walls.facts.forcings:
-            values = discretization.coefficients_at(time)[number]
-            first, second = np.moveaxis(values, wall.axis, 0)[:: wall.inward][:2]
-            on_wall = first if wall.is_on_node else 1.5 * first - 0.5 * second
-            if abs(on_wall).max() > max(abs(second - first).max() / 2, 1e-12 * abs(values).max()):
-                name = walls.manifest.coefficients[number].name
-                raise InputError(
-                    f"With these parities {walls.manifest.name} is symmetric only if {name} is odd, but {name} is not "
-                    f"zero at {walls.place(wall)}. Give Value, Slope, Robin or Condition there."
-                )

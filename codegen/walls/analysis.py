@@ -11,7 +11,7 @@ from conslaw.codegen.model.flux_tables import flux_tables, table_of
 from conslaw.codegen.model.scheme import Scheme
 from conslaw.codegen.model.slots import Slots
 from conslaw.codegen.walls.facts import Reflection, SymbolEntry
-from conslaw.codegen.walls.reflections import frozen, is_even, symmetries
+from conslaw.codegen.walls.reflections import frozen, is_even, span, symmetries
 
 
 def tables_with_facts(scheme: Scheme, slots: Slots, tracked: Mapping[str, Form]) -> dict[str, Any]:
@@ -20,10 +20,10 @@ def tables_with_facts(scheme: Scheme, slots: Slots, tracked: Mapping[str, Form])
     leading = list(map(_leading, equations))
     tables["walls"] = {
         "reflections": [list(_reflections(scheme, slots, tracked, axis)) for axis in slots.frame.space],
-        "centres": [
-            [min(v.index[axis] for v in own) + max(v.index[axis] for v in own) for own in leading]
-            for axis in slots.frame.space
-        ],
+        "centres": [[sum(span(own, axis)) for own in leading] for axis in slots.frame.space],
+        "widths": [[len(range(*span(form.jets(), axis))) for form in equations] for axis in slots.frame.space],
+        "rates": [] if slots.discrete_time else list(filter(None, map(_rate, equations))),
+        "is_semidiscrete": not slots.discrete_time,
         "partners": _partners(equations),
         "forcings": [k for k, (number, _) in enumerate(slots.coefficients) if _is_forcing(equations, number)],
         "equations": [table_of(slots, form) for form in equations],
@@ -67,6 +67,16 @@ def _leading(equation: Form) -> list[Jet]:
     """The values of the highest time derivative, or at the newest level."""
     newest = max(variable.index[-1] for variable in equation.jets())
     return [variable for variable in equation.jets() if variable.index[-1] == newest]
+
+
+def _rate(equation: Form) -> tuple[int, int] | None:
+    """U and V, if the equation says that U_t = V."""
+    if len(equation) != 2 or len(jets := equation.jets()) != 2:
+        return None
+    value, derivative = sorted(jets, key=lambda variable: variable.index[-1])
+    is_definition = derivative.index == value.moved(len(value.index) - 1, 1).index and value.field != derivative.field
+    is_definition = is_definition and equation.degree() == 1 and not equation.substitute({derivative: Form.atom(value)})
+    return (derivative.field, value.field) if is_definition else None
 
 
 def _partners(equations: Sequence[Form]) -> list[int]:

@@ -72,7 +72,7 @@ def between_walls(scheme: Scheme, boundary: Any, grid: Grid | None) -> Certifica
     axes, cells = _bounded_axes(manifest, boundary, grid)
     ends = {
         wall: tuple(tuple(own._replace(datum=0.0) for own in e) if isinstance(e, tuple) else e for e in given)
-        for wall, given in read_boundary(manifest, boundary, axes)[0].items()
+        for wall, given in read_boundary(manifest, boundary, axes, facts.rates)[0].items()
     }
     walls, read = walls_of(manifest, facts, ends, cells, ()), _reader(manifest, text)
     can_refute = not (read.others or scheme.constraints)

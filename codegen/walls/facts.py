@@ -40,7 +40,10 @@ class Facts:
     tables: FluxTables
     reflections: Sequence[Sequence[Reflection]]  # by axis
     centres: Sequence[Sequence[int]]  # [axis, equation], in half steps
+    widths: Sequence[Sequence[int]]  # [axis, equation]
     partners: Sequence[int]  # by equation: the field that it advances or determines
+    rates: Sequence[Sequence[int]]  # each U and V of an equation U_t = V
+    is_semidiscrete: bool
     forcings: Sequence[int]  # the coefficients that are only added to equations, at a single node
     equations: Sequence[Table]
     characteristics: Mapping[str, Sequence[Table | None]]  # of the proved laws

@@ -16,6 +16,7 @@ from typing import Any
 from conslaw.codegen.walls.facts import Table
 from conslaw.runtime.core.closure import Number
 from conslaw.runtime.core.flux_tables import VARYING, leaves_of, value_of
+from conslaw.runtime.core.kernels import STEP_SCALARS
 from conslaw.runtime.core.manifest import Manifest
 
 Atom = tuple[Any, ...]
@@ -38,7 +39,7 @@ class Reader:
 
     def step(self, axis: int) -> Number:
         """The axis after the last is time."""
-        return self.scalars[len(self.scalars) - len(self.manifest.parameters) - len(self.manifest.space) - 1 + axis]
+        return self.scalars[STEP_SCALARS + axis]
 
     def __call__(self, table: Table) -> Polynomial:
         constants, atoms = list(map(self.constant, table["constant"])), list(map(self._atom, table["varying"]))

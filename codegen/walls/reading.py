@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import cmath
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Number
 from typing import Any, NamedTuple
@@ -37,8 +37,13 @@ Ends = dict[
 ]  # by axis and inward direction, which is 1 at the first end; then by field
 
 
-def read_boundary(manifest: Manifest, boundary: Any, axes: Collection[int]) -> tuple[Ends, str]:
-    """The conditions at the walls of these axes, and a description of them."""
+def read_boundary(
+    manifest: Manifest, boundary: Any, axes: Collection[int], rates: Sequence[Sequence[int]]
+) -> tuple[Ends, str]:
+    """The conditions at the walls of these axes, and a description of them.
+
+    `rates` pairs fields with their time derivatives. One of those that has no conditions takes its field's.
+    """
     names = manifest.named_fields
     if isinstance(boundary, Parity | Condition):
         boundary = {name: boundary for name, (first, *_) in names.items() if first not in dict(manifest.rates).values()}
@@ -60,8 +65,8 @@ def read_boundary(manifest: Manifest, boundary: Any, axes: Collection[int]) -> t
             where = f" along {manifest.space[axis]}" * (len(manifest.space) > 1)
             texts.append(f"{name}{where}: {_text(first)} | {_text(last)}")
     for ends in found.values():
-        for field, rate in manifest.rates:
-            if ends[rate] is None:
+        for field, rate in rates:
+            if not ends[rate]:
                 ends[rate] = _for_rate(ends[field])
     return {wall: tuple(ends) for wall, ends in found.items()}, "; ".join(texts)
 

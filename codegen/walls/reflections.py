@@ -19,7 +19,7 @@ def symmetries(frame: Frame, equations: Sequence[Form], axis: int) -> list[tuple
 
     @cache
     def sign_of(form: Form, own: tuple[tuple[int, int], ...]) -> int | None:
-        image = mirrored(form, axis, dict(own), sum(_span(form.jets(), axis)))
+        image = mirrored(form, axis, dict(own), sum(span(form.jets(), axis)))
         differences = {sign: image - form * sign for sign in (1, -1)}
         plain = [sign for sign, difference in differences.items() if not difference]
         return next(itertools.chain(plain, (sign for sign in (1, -1) if frame.vanishes(differences[sign]))), None)
@@ -51,7 +51,7 @@ def is_even(frame: Frame, density: Form, axis: int, signs: Signs) -> bool:
     """Whether a density and its image have the same total: their terms agree once each is moved to the origin."""
     difference = mirrored(density, axis, signs) - density
     for along in frame.space:
-        groups = difference.grouped(lambda monomial, along=along: _span(jets_of(monomial), along)[0])  # type: ignore[misc]
+        groups = difference.grouped(lambda monomial, along=along: span(jets_of(monomial), along)[0])  # type: ignore[misc]
         difference = Form.sum(frame.shift(part, along, -least) for least, part in groups.items())
     return bool(frame.vanishes(difference.where(lambda monomial: bool(jets_of(monomial)))))
 
@@ -79,6 +79,6 @@ def frozen(frame: Frame, form: Form, axis: int) -> Form:
     return Form.sum(parts[min(parts)] for parts in by_power) if by_power else ZERO
 
 
-def _span(variables: Sequence[JetSymbol], axis: int) -> tuple[int, int]:
+def span(variables: Sequence[JetSymbol], axis: int) -> tuple[int, int]:
     offsets = [variable.index[axis] for variable in variables] or [0]
     return min(offsets), max(offsets)

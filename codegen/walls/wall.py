@@ -52,15 +52,15 @@ class Wall:
 
         In a mirror that is wherever its centre is inside, and on the wall if it is even. Otherwise it follows its
         partner, with a shift that centres it. `shifts` say how many equations between nodes take the later of their two
-        shifts. Here those take it that then stay inside.
+        shifts. Here they are chosen so that they stay inside, and so that the widest reads the fewest ghosts.
         """
-        centres = facts.centres[self.axis]
+        centres, widths = facts.centres[self.axis], facts.widths[self.axis]
         if self.reflection:
             along = zip(centres, self.reflection.equations, strict=True)
             return [-((self.distance(0, centre) - (sign < 0)) // 2) for centre, sign in along]
         free, earliest = [closures[field].first_free for field in facts.partners], earliest_shifts(centres)
         between = [row for row, centre in enumerate(centres) if centre % 2]
-        between.sort(key=lambda row: (self.inward * free[row], earliest[row] - shifts[row]))
+        between.sort(key=lambda row: (self.inward * free[row], -self.inward * widths[row], earliest[row] - shifts[row]))
         later = between[: max(sum(shifts) - sum(earliest), 0)]
         return [depth + self.inward * (earliest[row] + (row in later)) for row, depth in enumerate(free)]
 

@@ -33,7 +33,7 @@ from conslaw.runtime.core.errors import BuildError
 
 VERSION = 2  # version 1 had no coefficients
 LANES = 8
-TIME_SCALAR, WEIGHT_SCALARS = 0, 1  # places among the scalars
+TIME_SCALAR, WEIGHT_SCALARS, STEP_SCALARS = 0, 1, 3  # places among the scalars
 
 Kernels = Mapping[str, int]  # the address of each kernel, by name
 _Value = TypeVar("_Value")

@@ -41,6 +41,7 @@ cdef class Band(Owner):
     cdef const Py_ssize_t* fold_positions
     cdef const Py_ssize_t* fold_sources
     cdef const Py_ssize_t* fold_targets
+    cdef const Py_ssize_t* fold_offsets
     cdef const double* fold_weights
     cdef double** later   # the entries from some node of a batch on
     cdef double** folded  # a copy of one node's entries
@@ -85,14 +86,24 @@ cdef class Band(Owner):
                     if entry >= 0 else zeros
                 )
 
-    def fold(self, positions, rows, sources, targets, weights):
+    def fold(self, positions, rows, targets, source_rows, sources, offsets, weights):
         cdef Py_ssize_t width = self.factors.lower + self.factors.upper + 1
         self.fold_count, self.fold_positions = len(positions), <Py_ssize_t*>self.hold(positions)
-        self.fold_sources = <Py_ssize_t*>self.hold(rows * width + self.factors.lower + sources)
+        self.fold_sources = <Py_ssize_t*>self.hold(source_rows * width + self.factors.lower + sources)
         self.fold_targets = <Py_ssize_t*>self.hold(rows * width + self.factors.lower + targets)
-        self.fold_weights = <double*>self.hold(weights)
+        self.fold_offsets, self.fold_weights = <Py_ssize_t*>self.hold(LANES * offsets), <double*>self.hold(weights)
         self.later = self.pointers(self.factors.fields * width * self.factors.parts)
         self.folded = self.scratch(self.factors.fields * width * self.factors.parts, 1)
+
+    cdef void move_sides(self, Py_ssize_t row, Py_ssize_t rows) noexcept nogil:
+        """Give the rows that others stand in for their right-hand sides. `sides` start at this row of the layout."""
+        cdef Py_ssize_t parts = self.factors.parts, width = self.factors.lower + self.factors.upper + 1, fold, at, k
+        for fold in range(self.fold_count):
+            at = self.fold_positions[fold] - LANES * row
+            for k in range(parts if isnan(self.fold_weights[fold]) and 0 <= at < LANES * rows else 0):
+                self.sides[self.fold_targets[fold] // width * parts + k][at] = (
+                    self.sides[self.fold_sources[fold] // width * parts + k][at + self.fold_offsets[fold]]
+                )
 
     cdef void factor_batch(
         self, const double* is_free, Py_ssize_t row, Py_ssize_t first, Py_ssize_t rows
@@ -115,14 +126,15 @@ cdef class Band(Owner):
 
     cdef Py_ssize_t fold_node(self, Py_ssize_t fold, Py_ssize_t count) noexcept nogil:
         """Copy a row of `later` to `folded`, and apply its folds, which start at this one. Gives the next."""
-        cdef Py_ssize_t parts = self.factors.parts, row = self.fold_positions[fold] // LANES, lane, k
+        cdef Py_ssize_t parts = self.factors.parts, row = self.fold_positions[fold] // LANES, lane, source, at, k
         for k in range(count):
             memcpy(self.folded[k], self.later[k], LANES * sizeof(double))
         while fold < self.fold_count and self.fold_positions[fold] // LANES == row:
-            lane = self.fold_positions[fold] % LANES
-            for k in range(parts):
+            lane, source = self.fold_positions[fold] % LANES, self.fold_sources[fold]
+            at = lane + (self.fold_offsets[fold] if self.factors.is_plain or self.factors.moving[source] else 0)
+            for k in range(0 if isnan(self.fold_weights[fold]) else parts):
                 self.folded[self.fold_targets[fold] * parts + k][lane] += (
-                    self.fold_weights[fold] * self.later[self.fold_sources[fold] * parts + k][lane]
+                    self.fold_weights[fold] * self.later[source * parts + k][at]
                 )
             fold += 1
         return fold

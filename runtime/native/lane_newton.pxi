@@ -43,7 +43,7 @@ cdef class LaneNewton(Newton):
         self.scales, self.weights = stepper.state.scale_data, self.doubles(equations.fields)
         self.first, self.unit, self.spread, self.find_influence = stepper.first, plan.unit, plan.spread, plan.influence
         shifts = [shift for choice in plan.choices for shift in choice.alignment.shifts]
-        self.least_shift, self.most_shift, varies = min(shifts), max(shifts), plan.varies
+        self.least_shift, self.most_shift, varies = min(shifts) - plan.slack, max(shifts) + plan.slack, plan.varies
         self.entries = self.pointers(equations.stages * count)
         cdef double* unused = self.doubles(equations.stages * count * stride)
         for k in range(equations.stages * count):
@@ -137,6 +137,7 @@ cdef class LaneNewton(Newton):
         cdef double size = 0, part
         for k in range(self.band_count):
             (<Band>self.bands[k]).point_at(self.equations, self.window, self.first - overlap, self.side_scale)
+            (<Band>self.bands[k]).move_sides(self.window.start + self.first - overlap, rows + 2 * overlap)
         if factors:
             self.factor_and_sweep(self.first - overlap, self.first + rows + overlap)
         for k in range(self.band_count):

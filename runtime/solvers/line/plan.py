@@ -22,9 +22,9 @@ from conslaw.runtime.core.manifest import Entry
 from conslaw.runtime.methods.tableau import Block, Tableau
 from conslaw.runtime.native.core import probe, sample
 from conslaw.runtime.solvers import noise
-from conslaw.runtime.solvers.line import folding
 from conslaw.runtime.solvers.line.alignment import Alignment, alignments
 from conslaw.runtime.solvers.line.elimination import recovery
+from conslaw.runtime.solvers.line.folding import stand_ins
 from conslaw.runtime.space import symbol
 from conslaw.runtime.space.discretization import Discretization
 from conslaw.runtime.space.domain import Domain
@@ -67,6 +67,7 @@ class Plan:
     influence: Callable[[], Array]  # gives `noise.influence`, which few runs need
     length: int = 0  # between mirrors: the nodes that the lanes solve for, images included; see `_between_mirrors`
     is_whole_period: bool = False
+    slack: int = 0  # the rows beyond a batch whose Jacobian a fold may read; `spread` includes them
 
     @property
     def is_joined(self) -> bool:
@@ -107,7 +108,9 @@ def plan_lanes(domain: Domain, tableau: Tableau, state: Array, time: float) -> P
             for entry, is_used in zip(system.entries, in_use, strict=True)
         )
         candidates = alignments(entries, system.fields, shifts)
-        candidates = candidates if is_free else tuple(each for each in candidates if folding.fits(each, domain))
+        candidates = (
+            candidates if is_free else tuple(each for each in candidates if stand_ins(each, domain) is not None)
+        )
         matrices = [system.matrix[block.first : block.first + block.parts] for block in tableau.blocks]
         found = [_choose(candidates, *own, rows) for own in zip(tableau.blocks, matrices, strict=True)]
         if len(choices := tuple(filter(None, found))) == len(found):

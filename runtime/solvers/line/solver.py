@@ -37,6 +37,8 @@ class LaneSolver(StepSolver):
                     choice.alignment, partial(folding.folded, choice.alignment, domain)
                 )
                 self._folds.append(folds)
+            plan.slack = int(any(folds.offsets.any() for folds in self._folds))
+            plan.spread += plan.slack
         self.plan, self.reach, self.length = plan, plan.reach, plan.length
         self.overlap = max(plan.overlap, plan.margin) + plan.spread
         return all(max(choice.alignment.lower, choice.alignment.upper) <= WIDEST_BAND for choice in plan.choices)
