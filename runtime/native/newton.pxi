@@ -139,10 +139,16 @@ cdef class Newton(Owner):
         return False
 
     cdef bint suspects_noise(self, Progress progress, Py_ssize_t stalls) noexcept nogil:
-        """Until the run has seen noise, only repeated stalls of the full Newton's method are evidence of it."""
-        if self.is_noisy or progress != STALLED or self.round_off.fields == 1:
+        """Until the run has seen noise, only repeated stalls of the full Newton's method are evidence of it.
+
+        So is its slow progress, which comes of corrections that are too small to change a large field.
+        """
+        if self.is_noisy or self.round_off.fields == 1:
             return False
-        return self.round_off.has_noise or (self.refactors and stalls > MOST_STALLS)
+        if self.round_off.has_noise:
+            return progress == STALLED or self.iterations > MOST_ITERATIONS // 4
+        cdef bint is_slow = self.iterations > MOST_ITERATIONS // 2
+        return self.refactors and (is_slow or (progress == STALLED and stalls > MOST_STALLS))
 
     cdef void learn(self, double floor) noexcept nogil:
         """Record a floor, or that there is noise.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from conslaw import PDE, ConvergenceError, Scheme
+from conslaw import PDE, ConvergenceError, Dirichlet, Grid, Scheme, load
 
 from support.equations import line, t, x
 from support.solvers import pivoting
@@ -63,3 +63,12 @@ def test_round_off_from_an_earlier_level_is_allowed_for():
     scheme = Scheme(pde, [n.D(P[0, 0]) + P[0, 1], n.D(Q[0, 0]) + Q[0, 1], n.D(W[0, 0]) + balance]).compile()
     solution = scheme.solve({"p": bump, "q": lambda x: 3 * bump(x), "w": 0}, line(200, -3, 3), (0, 2), 0.1)
     assert abs(solution["w"]).max() < 1e-15
+
+
+@pytest.mark.parametrize("nodes", [11, 12, 101])
+def test_a_state_at_rest_whose_rate_is_round_off(nodes):
+    """sin 2π is 2e-16, which moves v but is too small to move u."""
+    at_rest, grid = {"u": 2 * np.pi, "v": 0}, Grid(x=Dirichlet(0, 1, nodes))
+    solution = load("sine_gordon/ec2").solve(at_rest, grid, (0, 1), 0.1, boundary=at_rest)
+    assert (solution["u"] == 2 * np.pi).all()
+    assert abs(solution["v"]).max() < 1e-15
