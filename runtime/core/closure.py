@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -55,13 +56,27 @@ class Closure:
         distance = self.step * (2 * depth + (not self.is_on_node)) / 2
         return [distance**k if k else self.step / self.step for k in range(len(self.used) + len(self.rule))]
 
+    def _derivative(self, k: int, power: int) -> Number:
+        """The k-th derivative of x to this power, at the wall.
+
+        On a node it is taken by the centred difference of the scheme's order, which often keeps the scheme's laws.
+        """
+        half = (k + 1) // 2 + (self.order + 1) // 2 - 1
+        if not (k and self.is_on_node) or power <= 2 * half:
+            return math.factorial(k) * (k == power)
+        nodes = range(-half, half + 1)
+        moments = [[*(Fraction(j) ** m for j in nodes), Fraction(math.factorial(k) * (m == k))] for m in range(len(nodes))]
+        value = sum(row[-1] * j**power for row, j in zip(row_reduced(moments).values(), nodes, strict=True))
+        return self.step ** (power - k) * value.numerator / value.denominator
+
     @cached_property
     def _inverse(self) -> list[tuple[Number, ...]]:
         """For each used node and then each condition: the polynomial that is 1 for it, and 0 for the others."""
         assert not isinstance(self.rule, int)
         one, size = self.step / self.step, len(self.used) + len(self.rule)
         rows = [self._powers(depth) for depth in self.used]
-        rows += [[one * math.factorial(k) * (own[k] if k < len(own) else 0) for k in range(size)] for own in self.rule]
+        for own in self.rule:
+            rows.append([one * sum(w * self._derivative(k, m) for k, w in enumerate(own)) for m in range(size)])
         solved = row_reduced([[*row, *(one * int(k == j) for k in range(size))] for j, row in enumerate(rows)])
         if list(solved) != list(range(size)):
             raise InputError("The conditions at a wall repeat each other, or do not fix the field beyond it.")
