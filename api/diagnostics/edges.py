@@ -50,7 +50,7 @@ def jumps_across_periods(discretization: Discretization, state: Array) -> Iterat
                 fault = f"jumps by {gap:.2g} between" if gap > _MOVING * jump else "has the same value at"
                 yield (
                     f"The initial {field!r} {fault} the last node of the periodic axis {name} and the first, which "
-                    f"are neighbours. If it is not meant to be periodic, use a Dirichlet axis. If it is, its period "
+                    f"are neighbours. If it is not meant to be periodic, use an Interval. If it is, its period "
                     f"must be {along.b - along.a:g}, and {name} = {along.b:g} is not a node."
                 )
                 return
@@ -118,7 +118,7 @@ class PeriodicCoefficients(_Check):
                     f"A coefficient or a forcing of equation {row + 1} is not periodic. As the stencil "
                     f"reads it, it differs between {name} = {along.a:g} and {name} = {along.b:g}, which are one point "
                     f"of the periodic axis. At t = {simulation.time:g} that changes the solution. Make it periodic, "
-                    "or use a Dirichlet axis."
+                    "or use an Interval."
                 )
 
 
@@ -230,13 +230,13 @@ class DirichletEnds(_Check):
             return (
                 f"The stencil reads {name!r} beyond {where}, where it takes the boundary data too. At t = {time:g} "
                 "the solution is not at rest there, and the data do not continue it. So this end is no wall: it lowers "
-                "the order, and can send false waves to the other end. Move the end further away, give data that "
-                "continue the solution, or use a stencil of three points."
+                "the order, and can send false waves to the other end. For a wall, use an Interval with Even, Odd, "
+                "Value or Slope. Otherwise move the end further away, or give data that continue the solution."
             )
         if not modes.carries_a_sawtooth(discretization, near[:, 2:].mean(axis=(1, 2)), time, end.axis, end.coordinate):
             return None  # the data are just rough, since this scheme has no such spurious mode
         return (
             f"At t = {time:g}, {name!r} has a sawtooth at {where}. The data there do not go with the solution: either "
             "they fix more than the PDE allows, as at an outflow or for both fields of a wave, or the grid misses a "
-            "boundary layer. Move the end further away, give the true solution's values, or use a staggered scheme."
+            "boundary layer. Use an Interval, which takes just the PDE's own conditions, or move the end further away."
         )
