@@ -65,7 +65,9 @@ class Closure:
         if not (k and self.is_on_node) or power <= 2 * half:
             return math.factorial(k) * (k == power)
         nodes = range(-half, half + 1)
-        moments = [[*(Fraction(j) ** m for j in nodes), Fraction(math.factorial(k) * (m == k))] for m in range(len(nodes))]
+        moments = [
+            [*(Fraction(j) ** m for j in nodes), Fraction(math.factorial(k) * (m == k))] for m in range(len(nodes))
+        ]
         value = sum(row[-1] * j**power for row, j in zip(row_reduced(moments).values(), nodes, strict=True))
         return self.step ** (power - k) * value.numerator / value.denominator
 

@@ -27,6 +27,7 @@ beam = Scheme(_beam, [U[0].diff(t) - _V[0], _V[0].diff(t) + L(L(U[0]))], laws={"
 _flux = U[0] ** 2 / 2 + L(U[0]) + m.h**2 / 6 * U[0] * L(U[0])
 _kdv = PDE(u.diff(t) + u * u.diff(x) + u.diff(x, 3), time=t)
 kdv4 = Scheme(_kdv, m.mu(U[0].diff(t)) + m.D(_flux), laws={"mass": 1})
+box_advection = Scheme(PDE(u.diff(t) + u.diff(x), time=t), m.mu(U[0].diff(t)) + m.D(U[0]), laws={"mass": 1})
 
 
 @cache

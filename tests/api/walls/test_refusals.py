@@ -1,0 +1,101 @@
+"""Conditions that cannot be used are refused with the cause, and with those that would do."""
+
+import numpy as np
+import pytest
+
+import conslaw
+from conslaw import (
+    Cells,
+    Condition,
+    ConslawWarning,
+    Dirichlet,
+    Even,
+    Grid,
+    InputError,
+    Interval,
+    Odd,
+    Robin,
+    Slope,
+    Value,
+)
+
+from support import bounded
+from support.symmetric import symmetric_scheme
+
+LINE = Grid(x=Interval(0, 10, 41))
+
+
+def run(scheme, boundary, grid=LINE, end=0.2):
+    scheme = conslaw.load(scheme) if isinstance(scheme, str) else bounded.compiled(scheme)
+    return scheme.solve(dict.fromkeys(scheme.fields, 0), grid, (0, end), 0.1, boundary=boundary)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "boundary", "message"),
+    [
+        (
+            "kdv/mc2",
+            {"u": 0},
+            r"Too few conditions at x = 10: the PDE takes 2 .* would do: \[Value\(g\), Slope\(g\)\] for u",
+        ),
+        ("kdv/mc2", {"u": [0, Slope()]}, "Too many conditions at x = 0: the PDE takes 1 there, and has 2"),
+        ("kdv/mc2", {"u": Odd}, "not symmetric .* no parity at all"),
+        ("kdv/mc2", None, "Too few conditions at x = 0"),
+        ("boussinesq/ec2", {"u": Odd, "v": Even}, "These parities would do: {'u': Even, 'v': Odd}"),
+        ("boussinesq/ec2", {"u": Even}, "lacks the field 'v'. These parities"),
+        ("boussinesq/ec2", {"u": Slope(0)}, "Too few .* These parities would do"),
+        ("boussinesq/dvd", {"u": 0, "v": 0}, "would not converge"),
+        (bounded.beam, {"u": 0, "v": 0}, "Too few .* One that follows from the others does not count"),
+        (bounded.heat4, {"u": [0, Slope()]}, "Too many"),
+        (bounded.box_advection, {"u": 0}, r"at x = 10: the PDE takes none there, and has 1. Give \[\]"),
+        (bounded.box_advection, {"u": ([], 0)}, "Too few conditions at x = 0"),
+        ("bbm/mc2", {"u": Condition([0, 0, 1, 0]), "w": 0}, "Unknown field in `boundary`: 'w'"),
+        ("bbm/mc2", {"u": {"y": 0}}, "Unknown axis in `boundary\\['u'\\]`: 'y'"),
+        ("bbm/mc2", {"u": [0, 1]}, "Give the first and the last end as a tuple"),
+        ("nls/ec2", {"u": [Even, Odd], "v": Even}, "Give the first and the last end as a tuple"),
+        ("bbm/mc2", {"u": (0, 1, 2)}, "has 3 entries"),
+        ("bbm/mc2", {"u": 1j}, "is complex, but u is real"),
+        ("bbm/mc2", {"u": lambda x, t: 1j}, "is complex, but u is real"),
+        ("bbm/mc2", {"u": Slope(np.nan)}, "must be finite numbers"),
+        ("bbm/mc2", {"u": "Even"}, "must be finite numbers"),
+        ("bbm/mc2", {"u": np.zeros(3)}, "must be finite numbers"),
+        ("bbm/mc2", {"u": lambda t: 0}, r"must be a function of \(x, t\)"),
+        ("bbm/mc2", {"u": lambda x, t: np.zeros(3)}, "a number for each point of the wall x = 0"),
+        ("bbm/mc2", {"u": lambda x, t: np.log(0.1 - t)}, "not finite on the wall x = 0 at t = 0.1"),
+        ("bbm/mc2", [Value(0)], "must be a dict"),
+    ],
+)
+def test_refusals(scheme, boundary, message):
+    with pytest.raises(InputError, match=message):
+        run(scheme, boundary)
+
+
+def test_two_conditions_that_say_the_same_count_as_one():
+    """Since u_t = v_x, the slope of v and the value of u say the same."""
+    with pytest.raises(InputError, match="Too few"):
+        run("boussinesq/ec2", {"u": 0, "v": Slope()})
+
+
+def test_a_grid_that_does_not_suit_its_conditions():
+    with pytest.raises(InputError, match="a Dirichlet axis takes only data"):
+        run("boussinesq/ec2", {"u": Even, "v": Odd}, Grid(x=Dirichlet(0, 1, 11)))
+    with pytest.raises(InputError, match="need at least 6 nodes along x"):
+        run(bounded.heat4, {"u": Condition([0, 0, 0, 1], 1)}, Grid(x=Cells(0, 1, 5)))
+    plane = symmetric_scheme(2)[0]
+    with pytest.raises(InputError, match="both a Dirichlet axis and walls"):
+        run(plane, dict.fromkeys("huv", 0), Grid(x=Dirichlet(0, 1, 5), y=Interval(0, 1, 5)))
+    with pytest.raises(InputError, match="conditions for y, but that axis is periodic"):
+        run(plane, {"h": {"y": Even}}, Grid(x=Interval(0, 1, 5), y=conslaw.Periodic(0, 1, 5)))
+
+
+def test_a_closure_that_costs_order_or_stability_is_warned_of():
+    with (
+        pytest.warns(ConslawWarning, match="order falls from 6 to 4"),
+        pytest.warns(ConslawWarning, match="false mode"),
+    ):
+        run("boussinesq/mc6", {"u": 0, "v": 0}, end=2)
+
+
+def test_data_that_contradict_each_other_are_warned_of():
+    with pytest.warns(ConslawWarning, match="At x = 0 the condition on u follows from the others"):
+        run("sine_gordon/ec2", {"u": (lambda x, t: t, Robin(1, 1)), "v": (0, Robin(1, 1))})
