@@ -1,13 +1,12 @@
 """The specs beside this file were written from the docs alone, and need nothing outside their own file."""
 
 import runpy
-from pathlib import Path
 
 import pytest
 
 from conslaw import Dirichlet, Grid
 
-from support.equations import fitted_order
+from support.equations import ROOT, fitted_order
 
 
 def coarser(axis):
@@ -16,7 +15,7 @@ def coarser(axis):
 
 @pytest.mark.parametrize("name", ["drift_wave", "forced_burgers", "isothermal_euler"])
 def test_it_keeps_its_laws_and_converges(name):
-    spec = runpy.run_path(str(Path(__file__).with_name(f"{name}.py")))
+    spec = runpy.run_path(str(ROOT / "examples" / "gallery" / f"{name}.py"))
     scheme, problem = spec["scheme"].compile(), spec["problem"]
     fine = problem.solve(scheme, check_local=True)
     assert max(fine.local_residual[law] for law in scheme.laws) < 1e-12
