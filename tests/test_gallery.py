@@ -1,7 +1,9 @@
-"""The specs beside this file were written from the docs alone, and need nothing outside their own file."""
+"""The programs and specs of the gallery. Each needs nothing outside its own file."""
 
+import ast
 import runpy
 
+import matplotlib.pyplot as plt
 import pytest
 
 from conslaw import Dirichlet, Grid
@@ -23,3 +25,15 @@ def test_it_keeps_its_laws_and_converges(name):
     grid = Grid(**{variable: coarser(axis) for variable, axis in problem.grid.axes.items()})
     coarse = problem.solve(scheme, grid=grid, dt=2 * problem.dt)
     assert fitted_order([2, 1], [problem.error(coarse), problem.error(fine)]) == pytest.approx(2, abs=0.15)
+
+
+@pytest.mark.parametrize("name", ["reflection", "submerged_bar", "condensate", "drum"])
+def test_it_draws_its_picture_and_keeps_its_laws(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "examples" / "gallery" / f"{name}.py"))
+    plt.close("all")
+    assert max(ast.literal_eval(capsys.readouterr().out).values()) < 1e-13
+    assert (
+        plt.imread(tmp_path / f"{name}.png").shape[:2]
+        == plt.imread(ROOT / "docs" / "gallery" / f"{name}.png").shape[:2]
+    )
