@@ -12,12 +12,14 @@ nav:
   - Home: index.md
   - Getting started:
       - Tutorial: tutorial.md
+      - Gallery: gallery.md
       - Theory: theory.md
       - Choosing a scheme and a method: choosing.md
   - Guide:
       - Writing a PDE and a scheme: specs.md
       - Discovery: discovery.md
       - Running a scheme: running.md
+      - Walls: walls.md
       - Files and long runs: files.md
       - Pictures, studies and tuning: studies.md
   - Reference:
