@@ -5,6 +5,7 @@ Each check looks at the state every so many steps, and says what it finds once. 
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -37,23 +38,29 @@ def jumps_across_periods(discretization: Discretization, state: Array) -> Iterat
     """A warning if initial data, [field, *grid], jump from the last node of a periodic axis to the first only."""
     grid, manifest = discretization.grid, discretization.manifest
     for axis, (name, along) in enumerate(grid.axes.items()):
-        if not grid._periodic[axis] or along.n < _WINDOW:
-            continue
         for number, (field, values) in enumerate(zip(manifest.fields, state, strict=True)):
-            around = values.take(_AROUND_THE_ENDS, axis)
-            if number in manifest.algebraic_system[1] or (values.ndim == 1 and _is_smooth(*around.tolist())):
-                continue  # the data of an algebraic field are only a guess
-            jump = _excess(np.diff(around, axis=axis), axis).max()
-            is_large = jump > max(_JUMP * np.ptp(values), _ROUND_OFF * abs(values).max())
-            if is_large and jump > _STANDS_OUT * _excess(np.diff(values, axis=axis), axis).max():
+            # The data of an algebraic field are only a guess.
+            if grid._periodic[axis] and number not in manifest.algebraic_system[1] and (jump := _jump(values, axis)):
                 gap = abs(values.take(0, axis) - values.take(-1, axis)).max()
                 fault = f"jumps by {gap:.2g} between" if gap > _MOVING * jump else "has the same value at"
                 yield (
                     f"The initial {field!r} {fault} the last node of the periodic axis {name} and the first, which "
-                    f"are neighbours. If it is not meant to be periodic, use an Interval. If it is, its period "
-                    f"must be {along.b - along.a:g}, and {name} = {along.b:g} is not a node."
+                    f"are neighbours. If it is not meant to be periodic, use an Interval or a Dirichlet axis. If it "
+                    f"is, its period must be {along.b - along.a:g}, and {name} = {along.b:g} is not a node."
                 )
                 return
+
+
+def _jump(values: Array, axis: int) -> float:
+    """Its size, if the values jump from the last node of an axis to the first, and nowhere else as much."""
+    if values.shape[axis] < _WINDOW:
+        return 0
+    around = values.take(_AROUND_THE_ENDS, axis)
+    if values.ndim == 1 and _is_smooth(*around.tolist()):
+        return 0
+    jump = float(_excess(np.diff(around, axis=axis), axis).max())
+    is_large = jump > max(_JUMP * np.ptp(values), _ROUND_OFF * abs(values).max())
+    return jump if is_large and jump > _STANDS_OUT * _excess(np.diff(values, axis=axis), axis).max() else 0
 
 
 def _is_smooth(a: float, b: float, c: float, d: float) -> bool:
@@ -82,7 +89,7 @@ class _Check(StepHook):
 
 
 class PeriodicCoefficients(_Check):
-    """Evaluates the equations on the state near the ends of a periodic axis, once with each end's coordinate.
+    """Evaluates the equations near the ends of a periodic axis, once with each end's coordinate and coefficients.
 
     A coefficient such as the x² of a trap is not periodic, but does no harm unless its ends differ and waves are there.
     """
@@ -90,9 +97,18 @@ class PeriodicCoefficients(_Check):
     def start(self, simulation: Simulation) -> None:
         self.every = max(simulation.last_step // _CHECKS_OF_COEFFICIENTS, 2 * _STEPS_BETWEEN_CHECKS)
         self._largest: Array | float = 0.0
+        if not (simulation.discretization.manifest.uses_coordinates or any(self._jumping(simulation).values())):
+            self.every = 0
+
+    @staticmethod
+    def _jumping(simulation: Simulation) -> dict[int, dict[int, Array]]:
+        """By periodic axis: the coefficient functions that jump between its ends, by their row of the given arrays."""
+        wraps = simulation.domain.grid._periodic
+        rows = list(enumerate(simulation.discretization.coefficients_at(simulation.time), len(wraps)))
+        return {axis: {k: own for k, own in rows if _jump(own, axis)} for axis in np.flatnonzero(wraps).tolist()}
 
     def _findings(self, simulation: Simulation) -> Iterator[str]:
-        state, domain = simulation.state, simulation.domain
+        state, domain, jumping = simulation.state, simulation.domain, self._jumping(simulation)
         terms = _terms(simulation, given := state.inputs.at(simulation.time))[..., state.operator.unknown]
         self._largest = np.fmax(self._largest, abs(terms).max(axis=-1))
         for axis, (name, along) in enumerate(domain.grid.axes.items()):
@@ -103,7 +119,9 @@ class PeriodicCoefficients(_Check):
             is_axis = np.arange(len(given))[:, None] == axis
             difference = np.zeros(terms.shape[:2])
             for offset in (-_BESIDE * along.step, _BESIDE * along.step):
-                ends = (np.where(is_axis, end + offset, given) for end in (along.a, along.b))
+                ends = [np.where(is_axis, end + offset, given) for end in (along.a, along.b)]
+                for (k, values), (own, node) in itertools.product(jumping[axis].items(), [(ends[0], 0), (ends[1], -1)]):
+                    domain.layout.scatter(np.broadcast_to(values.take([node], axis), values.shape), own[k])
                 first, last = (_terms(simulation, own)[..., near.ravel()] for own in ends)
                 with np.errstate(invalid="ignore"):
                     difference = np.maximum(difference, np.nan_to_num(abs(first - last)).max(axis=-1))
@@ -118,7 +136,7 @@ class PeriodicCoefficients(_Check):
                     f"A coefficient or a forcing of equation {row + 1} is not periodic. As the stencil "
                     f"reads it, it differs between {name} = {along.a:g} and {name} = {along.b:g}, which are one point "
                     f"of the periodic axis. At t = {simulation.time:g} that changes the solution. Make it periodic, "
-                    "or use an Interval."
+                    "or use an Interval or a Dirichlet axis."
                 )
 
 

@@ -83,7 +83,7 @@ def unmet_constraints(simulation: Simulation) -> Iterator[str]:
 
 def after_run(simulation: Simulation, solution: Solution) -> Iterator[str]:
     discretization = simulation.discretization
-    manifest, method = discretization.manifest, discretization.method
+    manifest, method, boundary = discretization.manifest, discretization.method, discretization.boundary
     algebraic = ", ".join(manifest.fields[field] for field in manifest.algebraic_system[1])
     if simulation.readout.failed_at:
         yield (
@@ -91,7 +91,9 @@ def after_run(simulation: Simulation, solution: Solution) -> Iterator[str]:
             f"solved for {algebraic}, so the values there need not meet them. Give a better initial guess, "
             "or a smaller dt."
         )
-    causes = ["a coefficient or the density is not periodic along a periodic axis"] * manifest.uses_coordinates
+    causes = ["a coefficient or the density is not periodic along a periodic axis"] * (
+        manifest.uses_coordinates and any(discretization.grid._periodic)
+    )
     if manifest.degree is None and method and method.is_averaging:
         causes.append(f"a kink or a singularity spoils the quadrature of {method.name}, which a smaller dt would help")
     if not simulation.state.tracks_invariants:
@@ -106,7 +108,10 @@ def after_run(simulation: Simulation, solution: Solution) -> Iterator[str]:
         if not math.isfinite(drift):
             yield f"The density of {law.name!r} is not finite on this solution."
         elif (
-            causes and law.preserved and (method is None or method.name in law.methods) and not discretization.boundary
+            causes
+            and law.preserved
+            and (method is None or method.name in law.methods)
+            and (not boundary or law.name in boundary.closed_laws)
         ):
             # An invariant can be zero by cancellation, so the fields' size counts too.
             largest = max(abs(solution[field]).max() for field in solution)

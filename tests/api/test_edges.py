@@ -4,6 +4,7 @@ The suite turns every warning into an error, so a run outside `pytest.warns` is 
 """
 
 import random
+from functools import partial
 
 import numpy as np
 import pytest
@@ -167,3 +168,13 @@ def test_each_axis_of_a_plane_is_checked():
         scheme.solve(data, Grid(x=ring, y=Dirichlet(0, 1, 21)), (0, 0.01), 0.005, boundary={"u": 0})
     with pytest.warns(ConslawWarning, match="periodic axis y"):
         scheme.solve({"u": lambda x, y: np.cos(np.pi * x) * y}, Grid(x=ring, y=ring), (0, 0.01), 0.005)
+
+
+def test_a_bottom_that_is_not_periodic_is_warned_of_once_waves_reach_its_step():
+    hump = dict.fromkeys(["eta", "v"], lambda x: 0.05 * np.exp(-(x**2) / 4))
+    solve = partial(conslaw.load("bbm_bbm/ec2").solve, hump, line(200, -20, 20), dt=0.25)
+    ramp = {"depth": lambda x: 1 - 0.3 * np.tanh(x / 3)}
+    assert solve((0, 5), params=ramp).status == "complete"
+    assert solve((0, 30), params={"depth": lambda x: 1 - 0.3 * np.sin(np.pi * x / 20)}).status == "complete"
+    with pytest.warns(ConslawWarning, match="is not periodic"):
+        solve((0, 30), params=ramp)
