@@ -27,7 +27,7 @@ from conslaw.runtime.stepping.monitor import ConservationMonitor
 from conslaw.runtime.stepping.schedule import Schedule
 from conslaw.walls.condition import Walls
 from conslaw.walls.data import RealFunction
-from conslaw.walls.vetting import vetted
+from conslaw.walls.vetting import StillPosed, vetted
 
 _shared: dict[Any, Walls] = {}  # those with constant data; making one takes as long as a short run does
 _MOST_SHARED = 8
@@ -134,11 +134,14 @@ def conservation_monitor(
 def checks(discretization: Discretization) -> Iterator[StepHook]:
     """The hooks that watch for a run going wrong at the ends of its axes."""
     boundary = discretization.boundary
-    if discretization.manifest.uses_coordinates and any(discretization.grid._periodic):
+    manifest = discretization.manifest
+    if (manifest.uses_coordinates or manifest.coefficients) and any(discretization.grid._periodic):
         yield edges.PeriodicCoefficients()
     if isinstance(boundary, DirichletData):
         yield edges.DirichletEnds()
-    if (isinstance(boundary, Walls) and boundary.has_spare_cell) or (
-        isinstance(boundary, DirichletData) and symbol.has_spare_cell(discretization)
-    ):
+    if isinstance(boundary, Walls) and StillPosed.is_needed(boundary):
+        yield StillPosed(boundary)
+    # A symmetric scheme prefers neither end.
+    is_one_way = isinstance(boundary, Walls) and boundary.has_spare_cell and not all(boundary.facts.reflections)
+    if is_one_way or (isinstance(boundary, DirichletData) and symbol.has_spare_cell(discretization)):
         yield FlowCheck()

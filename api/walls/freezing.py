@@ -14,6 +14,8 @@ from conslaw.runtime.core.arrays import Array
 from conslaw.runtime.space.discretization import Discretization
 from conslaw.walls.condition import Walls
 
+_TAIL = 1e-6
+
 
 class Point(NamedTuple):
     """The first four members are named as the leaves of a table are."""
@@ -38,12 +40,17 @@ def points_of(walls: Walls, wall: Wall, discretization: Discretization, state: A
         coordinates = [own.a + k * own.step for own, k in zip(axes, node, strict=True)]
         coordinates[wall.axis] = axes[wall.axis].a if wall.inward > 0 else axes[wall.axis].b
         yield Point(
-            tuple(_value(walls, wall, field, node, own[node], time) for field, own in enumerate(state)),
+            tuple(_value(walls, wall, field, node, _significant(own, node), time) for field, own in enumerate(state)),
             tuple(float(own[node]) for own in coefficients),
             tuple(coordinates),
             (time,),
             tuple(discretization.scalars().tolist()),
         )
+
+
+def _significant(values: Array, node: tuple[int, ...]) -> float:
+    """The far tail of a pulse counts as zero, so that its sign decides nothing."""
+    return float(values[node]) if abs(values[node]) > _TAIL * abs(values).max() else 0.0
 
 
 def _value(walls: Walls, wall: Wall, field: int, node: tuple[int, ...], value: float, time: float) -> float:
@@ -53,7 +60,7 @@ def _value(walls: Walls, wall: Wall, field: int, node: tuple[int, ...], value: f
     for weights, datum in (own for own in wall.conditions(field) if len(own.weights) == 1):
         found = walls.functions[wall, datum](time) if isinstance(datum, Moving) else np.array(datum)
         return float(found[node[: wall.axis] + node[wall.axis + 1 :]] if found.shape else found) / weights[0]
-    return float(value)
+    return value
 
 
 def waves_along(walls: Walls, axis: int) -> tuple[complex, ...]:

@@ -1,5 +1,7 @@
 """Conditions that cannot be used are refused with the cause, and with those that would do."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -20,6 +22,7 @@ from conslaw import (
 )
 
 from support import bounded
+from support.equations import U, m, t, u, x
 from support.symmetric import symmetric_scheme
 
 LINE = Grid(x=Interval(0, 10, 41))
@@ -99,3 +102,12 @@ def test_a_closure_that_costs_order_or_stability_is_warned_of():
 def test_data_that_contradict_each_other_are_warned_of():
     with pytest.warns(ConslawWarning, match="At x = 0 the condition on u follows from the others"):
         run("sine_gordon/ec2", {"u": (lambda x, t: t, Robin(1, 1)), "v": (0, Robin(1, 1))})
+
+
+def test_an_outflow_that_becomes_an_inflow_is_warned_of():
+    """The force turns a flow to the right into one to the left."""
+    scheme = conslaw.Scheme(conslaw.PDE(u.diff(t) + u * u.diff(x) + 1, time=t), U[0].diff(t) + U[0] * m.Dc(U[0]) + 1)
+    solve = partial(scheme.compile().solve, {"u": 1}, LINE, dt=0.05, boundary={"u": (lambda x, t: 1 - t, [])})
+    assert solve((0, 0.8))["u"][-1] == pytest.approx(0.2, abs=1e-14)
+    with pytest.warns(ConslawWarning, match="By t = 1.125 the solution has changed what a wall needs"):
+        solve((0, 1.8), dt=0.075)
