@@ -49,6 +49,25 @@ def users_scheme(refinement: int = 1) -> Callable[[], Any]:
     return partial(scheme.solve, {"u": -2 * initial["u"]}, grid, (0, STEPS * step), step, threads=1)
 
 
+def measure_complex(targets: Targets) -> None:
+    """The shipped `nls/ec2`, which has two real fields, beside the same scheme in one complex field."""
+    x, t = sp.symbols("x t")
+    psi = sp.Function("psi")(x, t)
+    laws = {"charge": sp.I * psi, "momentum": psi.diff(x), "energy": psi.diff(t)}
+    nls = conslaw.PDE(sp.I * psi.diff(t) + psi.diff(x, 2) + sp.Abs(psi) ** 2 * psi, time=t, laws=laws)
+    (P,), (m,) = nls.grid_functions(), nls.axes()
+    equation = sp.I * P[0].diff(t) + m.D(P[-1], 2) + sp.Abs(P[0]) ** 2 * P[0]
+    scheme = conslaw.Scheme(nls, equation, laws={"energy": P[0].diff(t)}).compile()
+    grid, initial = soliton_train(NODES)
+    whole = partial(scheme.solve, {"psi": initial["u"] + 1j * initial["v"]}, grid, (0, 20), 0.1, threads=1)
+    pair = partial(conslaw.load("nls/ec2").solve, initial, grid, (0, 20), 0.1, threads=1)
+    targets.at_most(
+        "a complex NLS less the real pair", abs(whole()["psi"] - pair()["u"] - 1j * pair()["v"]).max(), 1e-13
+    )
+    first, second = best_times([whole, pair], 2, turns=10)
+    targets.at_most("  its cost ÷ the pair's", first / second, 1.1)
+
+
 def measure_memory(targets: Targets) -> None:
     """It must come early, while the peak is still the present size."""
     grid, initial = conslaw.Grid(x=conslaw.Periodic(0, LONG_GRID * STEP, LONG_GRID)), np.empty(LONG_GRID)
@@ -116,7 +135,8 @@ def measure_long_run(targets: Targets) -> None:
 
 def main() -> int:
     targets = Targets("Scaling")
-    for measure in (measure_long_run, measure_memory, measure_schemes, measure_grids, measure_growth, measure_drifts):
+    first = measure_long_run, measure_memory  # they read the peak of memory
+    for measure in (*first, measure_schemes, measure_complex, measure_grids, measure_growth, measure_drifts):
         measure(targets)
     return targets.report()
 

@@ -11,13 +11,12 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # must precede NumPy
 
 import sys
-import warnings
 
 import numpy as np
 from steps import SHORT_RUN, STEP, STEPS
 
 import conslaw
-from conslaw import Dirichlet, Even, Grid, Interval, Odd, Periodic, Slope, Value
+from conslaw import Even, Grid, Interval, Odd, Periodic, Slope, Value
 
 from targets import Targets
 from timing import best_times
@@ -25,11 +24,11 @@ from timing import best_times
 MIRRORS = {"u": Even, "v": Odd}
 
 
-def cost(name: str, nodes: int, steps: int, boundary: dict, axis: type = Interval, dx: float = STEP) -> float:
+def cost(name: str, nodes: int, steps: int, boundary: dict, dx: float = STEP) -> float:
     scheme, ring, line = (
         conslaw.load(name),
         Grid(x=Periodic(0, nodes * dx, nodes)),
-        Grid(x=axis(0, (nodes - 1) * dx, nodes)),
+        Grid(x=Interval(0, (nodes - 1) * dx, nodes)),
     )
     spacing = nodes * dx / round(nodes * dx / 120)
     u = -0.25 / np.cosh((ring.coords["x"] % spacing - spacing / 2) / 24**0.5) ** 2  # taller ones blow up as they meet
@@ -44,7 +43,6 @@ def cost(name: str, nodes: int, steps: int, boundary: dict, axis: type = Interva
 
 def main() -> int:
     targets = Targets("Walls, over the cost of a periodic run")
-    warnings.filterwarnings("ignore", "The stencil reads|At t = ")  # solitons reach the Dirichlet ends
     for name in ("boussinesq/mc2", "boussinesq/ec2"):
         for nodes, steps in [(241, SHORT_RUN), *STEPS.items()]:
             targets.at_most(f"{name}, mirrors, {nodes:,} nodes, {steps} steps", cost(name, nodes, steps, MIRRORS), 1.3)
@@ -52,9 +50,8 @@ def main() -> int:
     for nodes, steps in STEPS.items():
         label = f"{nodes:,} nodes, {steps} steps"
         targets.show(f"bbm/mc2, Value | Slope, {label}", cost("bbm/mc2", nodes, steps, {"u": (Value(0), Slope(0))}))
-        targets.show(
-            f"boussinesq/mc2, Dirichlet, {label}", cost("boussinesq/mc2", nodes, steps, {"u": 0, "v": 0}, Dirichlet)
-        )
+        clamped = cost("boussinesq/mc2", nodes, steps, {"u": 0, "v": 0})
+        targets.show(f"boussinesq/mc2, both fields zero, {label}", clamped)
     return targets.report()
 
 

@@ -22,7 +22,13 @@ TESTS = [
         "runtime/solvers/test_fallbacks.py",
         "runtime/test_protocols.py",
     ],
-    ["runtime/solvers/test_fast_paths.py", "runtime/space/test_dimensions.py::test_threads_change_no_bit_of_a_plane"],
+    [
+        "runtime/solvers/test_fast_paths.py",
+        "runtime/space/test_dimensions.py::test_threads_change_no_bit_of_a_plane",
+        "api/walls/test_mirrors.py::test_the_lanes_solve_short_stiff_and_long_lines",
+        "api/walls/test_conditions.py::test_the_lanes_agree_with_pivoting",
+        "api/walls/test_conditions.py::test_a_kink_keeps_its_energy_between_unlike_values",
+    ],
 ]
 # The compilers that the tests start need not be slowed by the sanitizer's allocator.
 RUN = "import os, sys, pytest; del os.environ['LD_PRELOAD']; sys.exit(pytest.main(sys.argv[1:]))"
