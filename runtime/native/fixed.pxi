@@ -5,10 +5,10 @@ cdef class FixedNodes(Owner):
 
     Field f has the ghosts from `bounds[f]` up to `bounds[f + 1]`. Ghost g has the terms from `starts[g]` up to
     `starts[g + 1]`. On a line, the source of a term lies `distances` nodes after its ghost. `rates` is the data's part,
-    [stage, ghost], which the caller updates.
+    [stage, ghost], which the caller updates. It may have one more row, which holds data that are constant.
     """
 
-    cdef Py_ssize_t ghosts
+    cdef Py_ssize_t ghosts, rate_rows
     cdef bint has_terms
     cdef bint are_images  # each ghost is a multiple of one node, so a combination of past steps needs no correcting
     cdef const Py_ssize_t* bounds
@@ -31,7 +31,7 @@ cdef class FixedNodes(Owner):
         self.bounds, self.positions = <Py_ssize_t*>self.hold(bounds), <Py_ssize_t*>self.hold(positions)
         self.starts, self.sources = <Py_ssize_t*>self.hold(starts), <Py_ssize_t*>self.hold(sources)
         self.distances, self.weights = <Py_ssize_t*>self.hold(distances), <double*>self.hold(weights)
-        self.are_images = are_images
+        self.are_images, self.rate_rows = are_images, len(rates)
         self.copy_bounds = <Py_ssize_t*>self.pointers(fields + 1)
         self.copies = <Py_ssize_t*>self.pointers(fields * count)
         self.originals = <Py_ssize_t*>self.pointers(fields * count)

@@ -106,8 +106,18 @@ cdef class Stepper(Owner):
         self.predictor.store(&self.grid, 0, 0, every)
         self.predictor.add_products(self.first, self.rows, sums.gram)
         self.equations.write_next_state(&self.grid, self.update, self.grid.state, 0, every)
+        self.renew_ghosts()
         self.state.add_up(self.grid.state, self.next_time(), &sums)
         self.count_step(&sums)
+
+    cdef void renew_ghosts(self) noexcept nogil:
+        """Ghosts that only followed their rates would gather rounding errors, which act as a flux through the wall."""
+        cdef Py_ssize_t fields = self.equations.fields, stages = self.equations.stages, field
+        cdef double* values
+        for field in range(fields if self.fixed is not None and self.fixed.rate_rows > stages else 0):
+            values = self.grid.state + ((self.equations.levels - 1) * fields + field) * self.grid.stride
+            self.fixed.impose(values, stages, field)
+            self.fixed.impose_on_copies(values, field)
 
     cdef void count_step(self, Sums* sums) noexcept nogil:
         """The state's values have been moved on, and `sums` has been taken over them."""

@@ -159,6 +159,7 @@ cdef class Tiles(Owner):
         cdef Py_ssize_t tile, start, end, k
         self.next_state = self.stepper.state.data
         self.stepper.state.data = self.stepper.grid.state = values
+        self.stepper.renew_ghosts()
         for k in range(self.equations.levels * self.equations.fields):
             self.stepper.state.copies.refresh(values + k * self.stepper.grid.stride, self.first)
         self.stepper.predictor.refresh(self.stepper.state.copies)

@@ -33,6 +33,8 @@ class Stepper(core.Stepper, Checkpointed):
     def __init__(self, state: State, tableau: Tableau) -> None:
         self.tableau, ghosts = tableau, state.ghosts
         self._rates = np.zeros((tableau.stages, len(ghosts.places) if ghosts else 0))
+        if ghosts and ghosts.is_constant and ghosts.are_rounded:
+            self._rates = np.vstack([self._rates, ghosts.data(state.time)])
         self._given = state.given[None] if state.inputs.is_constant else np.array([state.given] * len(tableau.times))
         super().__init__(state, tableau, ghosts.fixed_nodes(self._rates) if ghosts else None, self._given)
 

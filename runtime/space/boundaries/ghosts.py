@@ -34,6 +34,7 @@ class Ghosts:
             first += len(domain.ghosts[field][0])
         self.targets, self.sources = _joined(targets), _joined(sources)
         self.weights = np.concatenate([np.zeros(0), *(own.weights for own in terms)])
+        self.are_rounded = len(self.weights) > 0 and not boundary.is_mirror  # as they follow the unknowns
         self._compiled = self._tables(_joined(distances))
 
     def _tables(self, distances: Indices) -> tuple[Any, ...]:
