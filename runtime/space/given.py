@@ -12,6 +12,7 @@ from conslaw.runtime.space.domain import Domain, indices_of
 from conslaw.runtime.space.layout import refresh_copies
 
 _MOST_REMEMBERED = 2**22  # values
+_SPARE_DEGREES = 2
 
 
 class Given:
@@ -53,20 +54,40 @@ class Given:
     def _lay_out(self, row: int, on_grid: Array, values: Array) -> None:
         self._domain.layout.scatter(np.broadcast_to(on_grid, self._domain.grid.shape), values[row])
         if self._beyond:
-            positions, targets, sources, weights = self._beyond[row]
-            values[row, positions] = np.bincount(targets, weights * values[row, sources], len(positions))
+            positions, by_degree = self._beyond[row]
+            series = [
+                np.bincount(targets, weights * values[row, at], len(positions)) for targets, at, weights in by_degree
+            ]
+            values[row, positions] = _if_smooth(np.array(series))
             refresh_copies(self._domain.layout, values[row])
 
-    def _continuation(self, number: int) -> tuple[Indices, Indices, Indices, Array]:
-        """A coefficient is known only on the grid. Past a mirror wall it is mirrored, and elsewhere extrapolated."""
-        domain, boundary = self._domain, self._domain.discretization.boundary
+    def _continuation(self, number: int) -> tuple[Indices, list[tuple[Indices, Indices, Array]]]:
+        """A coefficient is known only on the grid. Past a mirror wall it is mirrored, and elsewhere extrapolated.
+
+        It gives the positions beyond the grid, and their terms for each degree of extrapolation.
+        """
+        domain, boundary, by_degree = self._domain, self._domain.discretization.boundary, []
         assert boundary
-        maps, inside = [], []
-        for k, (axis, whole) in enumerate(zip(domain.grid.axes.values(), domain.with_border, strict=True)):
-            order = min(domain.discretization.manifest.order + 1, axis.n - 1)
-            ends = None if domain.grid._periodic[k] else ends_of(axis, boundary.coefficient_rules(number, k), order)
-            maps.append(ends and axis_maps(ends, axis.n, whole)[0])
-            inside.append(free_nodes(ends, axis.n) if ends else whole)
-        outside = domain.outside(inside)
-        targets, sources, weights = terms_of(outside, maps)
-        return domain.layout.position_of(outside), targets, domain.layout.position_of(sources), weights
+        for degree in range(1 if boundary.is_mirror else domain.discretization.manifest.order + 1 + _SPARE_DEGREES):
+            maps, inside = [], []
+            for k, (axis, whole) in enumerate(zip(domain.grid.axes.values(), domain.with_border, strict=True)):
+                nodes = min(degree + 1, axis.n - 1)
+                ends = None if domain.grid._periodic[k] else ends_of(axis, boundary.coefficient_rules(number, k), nodes)
+                maps.append(ends and axis_maps(ends, axis.n, whole)[0])
+                inside.append(free_nodes(ends, axis.n) if ends else whole)
+            targets, sources, weights = terms_of(outside := domain.outside(inside), maps)
+            by_degree.append((targets, domain.layout.position_of(sources), weights))
+        return domain.layout.position_of(outside), by_degree
+
+
+def _if_smooth(series: Array) -> Array:
+    """From [degree, node]: the extrapolation if the next degrees change it little, and otherwise the nearest value.
+
+    Rough data could be extrapolated to anything, such as a negative conductivity. For smooth data either choice has an
+    error of the order of the next terms.
+    """
+    if len(series) == 1:
+        return np.asarray(series[0])
+    terms = abs(np.diff(series, axis=0))
+    is_smooth = terms[-_SPARE_DEGREES:].max(axis=0) <= terms[:-_SPARE_DEGREES].max(axis=0) / 4
+    return np.asarray(np.where(is_smooth, series[-1 - _SPARE_DEGREES], series[0]))
