@@ -8,7 +8,7 @@ from typing import Any
 
 from conslaw.codegen.walls import reading
 from conslaw.codegen.walls.facts import facts_of
-from conslaw.codegen.walls.wall import walls_of
+from conslaw.codegen.walls.wall import parities, walls_of
 from conslaw.diagnostics import edges
 from conslaw.inputs import by_field, check_function_of_time, rate_fields
 from conslaw.runtime.core.arrays import Array
@@ -49,7 +49,11 @@ def boundary_condition(
     if isinstance(boundary, BoundaryCondition):
         return boundary
     if Dirichlet not in bounded.values():
-        return _walls(manifest, grid, {} if boundary is None else boundary, tables(), params, schedule)
+        if boundary is None:
+            example = f"{{{next(iter(manifest.named_fields))!r}: (Value(0), Slope(0))}}"
+            advice = parities(manifest, facts_of(tables()).reflections[min(bounded)]) if tables().walls else ""
+            raise InputError(f"The grid has walls, so give `boundary`, as in {example}. {advice}".strip())
+        return _walls(manifest, grid, boundary, tables(), params, schedule)
     if set(bounded.values()) != {Dirichlet}:
         raise InputError("A grid cannot have both a Dirichlet axis and walls. Make that axis an Interval, with Value.")
     return DirichletData(_dirichlet_values(manifest, boundary, schedule), tables().reads)
@@ -71,7 +75,7 @@ def _dirichlet_values(manifest: Manifest, boundary: Any, schedule: Schedule) -> 
         name, given = (rates[name], boundary[rates[name]]) if is_rate else (name, given)
         if isinstance(given, Parity | Condition | tuple | Mapping):
             raise InputError(
-                f"`boundary[{name!r}]` must be a number or a function, since a Dirichlet axis takes only data. For "
+                f"`boundary[{name!r}]` must be a number, or a function, since a Dirichlet axis takes only data. For "
                 "conditions at walls, use an Interval or Cells."
             )
         check_function_of_time(manifest, given, f"`boundary[{name!r}]`")

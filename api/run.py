@@ -97,6 +97,8 @@ class Run(StepHook):
         advice, grid = "The solution may be blowing up; if not, take a smaller dt.", self._discretization.grid
         if not self._simulation.state.steps:
             advice = "Check the data and the parameters, or take a smaller dt."
+        if self._discretization.boundary and self._simulation.readout.failed_at:
+            advice += " A constraint with only slopes at its walls needs a source whose sum matches them exactly."
         is_even = any(wraps and n % 2 == 0 for wraps, n in zip(grid._periodic, grid.shape, strict=True))
         if "singular" in str(failure) and is_even:
             advice = "If the scheme's averages all vanish on the shortest wave, take an odd number of nodes."

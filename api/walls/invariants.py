@@ -42,20 +42,13 @@ def wall_terms(
         weights: dict[Wall, Mapping[int, Fraction] | None] = {}
         terms = {}
         for wall in closures:
-            if is_mirrored(wall, density):
-                weights[wall] = None
+            name, nodes = invariant.name, domain.grid.shape[wall.axis]
+            usual = _trapezoid_weights(wall, polynomials.centre(density, wall.axis))
+            weights[wall] = None if is_mirrored(wall, density) else usual
+            if not invariant.preserved or (wall.reflection and name in wall.reflection.laws):
                 continue
-            weights[wall] = _trapezoid_weights(wall, polynomials.centre(density, wall.axis))
-            law = (
-                proved_law(facts, read, wall, closures[wall], depths[wall], invariant.name)
-                if invariant.preserved
-                else None
-            )
-            if (
-                law
-                and max(*law.weights, *map(abs, polynomials.offsets(law.term, wall.axis)))
-                < domain.grid.shape[wall.axis]
-            ):
+            law = proved_law(facts, read, wall, closures[wall], depths[wall], name)
+            if law and max(*law.weights, *map(abs, polynomials.offsets(law.term, wall.axis))) < nodes:
                 weights[wall], terms[wall] = law.weights, law.term
         parts = [(density, None), *((term, wall) for wall, term in terms.items())]
         found = [own for part, wall in parts for own in _summed(number, part, domain, weights, wall)]

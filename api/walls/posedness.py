@@ -53,11 +53,11 @@ class _Frozen:
 
     @lru_cache(maxsize=256)  # noqa: B019
     def fault(self, rows: tuple[Row, ...], may_exceed: bool) -> str | None:
-        given, takes = self.rank(rows), _counted(self.needed)
+        given, takes = self.rank(rows) if len(self.modes.roots) else len(rows), _counted(self.needed)
         if len(rows) < self.needed or given < self.is_decaying.sum():
             implied = " One that follows from the others does not count." * (len(rows) > given)
             return f"Too few conditions at {{}}: the PDE takes {takes} there, and has {min(given, len(rows))}.{implied}"
-        if given > self.needed + self.optional and not may_exceed:
+        if given > self.needed + self.optional and not (may_exceed and self.needed + self.optional):
             return f"Too many conditions at {{}}: the PDE takes {takes} there, and has {given}."
         if self.rank(rows, of_decaying=True) < self.is_decaying.sum():
             return "The conditions at {} are ill posed: they do not fix the waves that enter there."
@@ -99,12 +99,21 @@ def _rows(facts: Facts, wall: Wall) -> Iterator[Row]:
 
 
 def _frozen_at(walls: Walls, wall: Wall, point: Point) -> _Frozen | None:
-    return _frozen(walls.facts, walls.manifest.rates, wall.axis, wall.inward, waves_along(walls, wall.axis), point)
+    # Where a coefficient vanishes at a wall, a surplus condition is harmless, unless the equations on the wall use it.
+    is_strict = wall.is_on_node and not any(own.gives_value for own in walls.closures[wall])
+    waves = waves_along(walls, wall.axis)
+    return _frozen(walls.facts, walls.manifest.rates, wall.axis, wall.inward, waves, point, is_strict)
 
 
 @lru_cache(maxsize=256)
 def _frozen(
-    facts: Facts, rates: tuple[tuple[int, int], ...], axis: int, inward: int, waves: tuple[complex, ...], point: Point
+    facts: Facts,
+    rates: tuple[tuple[int, int], ...],
+    axis: int,
+    inward: int,
+    waves: tuple[complex, ...],
+    point: Point,
+    is_strict: bool,
 ) -> _Frozen | None:
     """None if nothing can be said."""
     count, steps = 1 + max(entry.equation for entry in facts.symbol), point.scalars[STEP_SCALARS:]
@@ -113,11 +122,11 @@ def _frozen(
         [Table(entry.table, point.scalars, np.float64) for entry in facts.symbol],
     )
 
-    def values(nudge: float) -> list[float]:
+    def values(nudge: float, of_given: bool = True) -> list[float]:
         def leaf(expr: Any) -> Any:
             if expr[0] == "field":
                 return (0 if any(expr[3]) else point.leaf(expr)) + np.float64(nudge * (1 + expr[2]))
-            return point.leaf(expr) + nudge * (expr[0] != "time")
+            return point.leaf(expr) + nudge * (expr[0] != "time" and of_given)
 
         with np.errstate(all="ignore"):
             return [float(table(leaf)) for table in tables]
@@ -130,7 +139,9 @@ def _frozen(
             )
         return modes_of(symbol, 1 / steps[axis]) if np.isfinite(symbol).all() else None
 
-    entries, nearby = values(0), values(0.137)  # another state shows whether this one is degenerate
+    # Another state shows whether this one is degenerate, and what is just the round-off of a zero.
+    entries = [own * (not abs(own) < 1e-13 * abs(other)) for own, other in zip(values(0), values(0.137), strict=True)]
+    nearby = values(0.137, not is_strict)
     if not (found := modes(entries)):
         return None
     usual = found if nearby == entries else modes(nearby) or found
@@ -154,13 +165,14 @@ def _advice(manifest: Manifest, facts: Facts, wall: Wall, frozen: _Frozen) -> st
     listed = "; ".join(
         f"{own[0] if len(own) == 1 else '[' + ', '.join(own) + ']'} for {name}" for name, own in texts.items()
     )
-    advice = f"These would do: {listed}." if chosen else "Give [] for an end that takes no condition."
-    return f"{advice} {parities(manifest, facts.reflections[wall.axis])}".strip()
+    if not chosen:
+        return "Give [] for an end that takes no condition."
+    return f"These would do: {listed}. {parities(manifest, facts.reflections[wall.axis])}".strip()
 
 
 def clashing_data(walls: Walls, wall: Wall, point: Point, span: tuple[float, float]) -> Iterator[str]:
     """A condition that follows from others with constant data cannot have data that move."""
-    if not walls.functions or not (frozen := _frozen_at(walls, wall, point)):
+    if not walls.functions or not (frozen := _frozen_at(walls, wall, point)) or frozen.optional:
         return
     given: list[tuple[int, Linear]] = [(f, own) for f in range(len(wall.given)) for own in wall.conditions(f)]
     steady = [(field, own.weights) for field, own in given if not isinstance(own.datum, Moving)]

@@ -137,13 +137,15 @@ def _verdict(facts: Facts, read: Reader, walls: Sequence[Wall], name: str, can_r
 
 def _at_wall(facts: Facts, read: Reader, wall: Wall, name: str) -> WallLaw:
     """Which cell an equation between nodes leaves out depends on the run, so each way must give the same verdict."""
-    if wall.reflection and is_mirrored(wall, read(facts.densities[name])):
-        return WallLaw(name in wall.reflection.laws)
+    if wall.reflection and name in wall.reflection.laws:
+        return WallLaw(True)
     closures, centres = wall.closures(read.manifest.order, read.step(wall.axis), read.number), facts.centres[wall.axis]
     earliest, between = earliest_shifts(centres), [row for row, centre in enumerate(centres) if centre % 2]
     choices = ([k + (row in between[:count]) for row, k in enumerate(earliest)] for count in range(len(between) + 1))
     depths = dict.fromkeys(tuple(wall.first_imposed(facts, closures, shifts)) for shifts in choices)
     first, *others = (Prover(facts, read, wall, closures, own).law(name) for own in depths)
+    if is_mirrored(wall, read(facts.densities[name])) and not first.holds:  # its density is odd, and its flux even
+        return WallLaw(False)
     return first if all(other.holds == first.holds for other in others) else WallLaw(None)
 
 

@@ -32,8 +32,11 @@ class Closure:
     @property
     def first_free(self) -> int:
         """The least depth at which the field is unknown."""
-        is_given = self.rule < 0 if isinstance(self.rule, int) else any(len(weights) == 1 for weights in self.rule)
-        return int(self.is_on_node and is_given)
+        return int(self.is_on_node and self.gives_value)
+
+    @property
+    def gives_value(self) -> bool:
+        return self.rule < 0 if isinstance(self.rule, int) else any(len(weights) == 1 for weights in self.rule)
 
     @property
     def used(self) -> range:
@@ -59,15 +62,15 @@ class Closure:
     def _derivative(self, k: int, power: int) -> Number:
         """The k-th derivative of x to this power, at the wall.
 
-        On a node it is taken by the centred difference of the scheme's order, which often keeps the scheme's laws.
+        It is taken by the centred difference of the scheme's order, which often keeps the scheme's laws. Between nodes,
+        such differences for several conditions would contradict each other, so those take the true derivative.
         """
-        half = (k + 1) // 2 + (self.order + 1) // 2 - 1
-        if not (k and self.is_on_node) or power <= 2 * half:
+        assert not isinstance(self.rule, int)
+        pairs = (k + self.is_on_node) // 2 + (self.order + 1) // 2 - self.is_on_node
+        nodes = [Fraction(j, 2) for j in range(1 - 2 * pairs - self.is_on_node, 2 * pairs + self.is_on_node, 2)]
+        if power < len(nodes) or not (k if self.is_on_node else len(self.rule) == 1):
             return math.factorial(k) * (k == power)
-        nodes = range(-half, half + 1)
-        moments = [
-            [*(Fraction(j) ** m for j in nodes), Fraction(math.factorial(k) * (m == k))] for m in range(len(nodes))
-        ]
+        moments = [[*(j**m for j in nodes), Fraction(math.factorial(k) * (m == k))] for m in range(len(nodes))]
         value = sum(row[-1] * j**power for row, j in zip(row_reduced(moments).values(), nodes, strict=True))
         return self.step ** (power - k) * value.numerator / value.denominator
 

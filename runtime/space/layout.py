@@ -28,8 +28,9 @@ class LaneLayout:
     neighbours. Lanes differ in length by at most one node, and the last position of a short lane is a copy too.
     """
 
-    def __init__(self, nodes: int, reach: int, overlap: int, stored: range) -> None:
-        """`stored` holds the indices of the nodes and of the border."""
+    def __init__(self, nodes: int, reach: int, overlap: int, stored: range | None = None) -> None:
+        """`stored` holds the indices of the nodes and of the border, if there is one."""
+        stored = stored or range(nodes)
         self._count, self._border, self._length = nodes, (border := -stored.start), len(stored)
         self.halo = reach
         self.rows = -(-self._length // LANES)

@@ -11,6 +11,7 @@ from conslaw.specs import boussinesq, nls, sine_gordon
 from support import bounded
 from support.bounded import L4, L
 from support.equations import U, m, t, u, x
+from support.symmetric import symmetric_scheme
 
 CLAMPED, FREE = [0, Slope()], [Condition({2: 1}), Condition({3: 1})]
 SPRINGS = (Robin(-2, 1), Robin(0.5, 1))
@@ -86,3 +87,18 @@ def test_a_false_law_stays_false_and_the_inside_is_unchanged():
     scheme = Scheme(PDE(u.diff(t) - u.diff(x, 2), time=t), U[0].diff(t) - L(U[0]), laws={"mass": 1, "square": U[0]})
     assert [proof.holds for proof in scheme.verify(boundary={"u": Odd}).laws.values()] == [False, False]
     assert [proof.holds for proof in scheme.verify().laws.values()] == [True, False]
+
+
+def test_an_odd_density_is_kept_if_it_has_no_flux_through_that_wall():
+    water, _, parities = symmetric_scheme(2)
+    scheme = Scheme(water.pde, water.equations, laws={"along_x": (0, 1, 0)})
+    assert scheme.verify(boundary=parities).laws["along_x"].holds is False
+    odd_across = {"h": {"y": Odd}, "u": {"y": Odd}, "v": {"y": Even}}
+    h, p, q = water.pde.fields
+    (H, P, Q), (a, b) = (F[0, 0] for F in water.pde.grid_functions()), water.pde.axes()
+    y = water.pde.space[1]
+    linear = PDE([h.diff(t) + p.diff(x) + q.diff(y), p.diff(t) + h.diff(x), q.diff(t) + h.diff(y)], time=t)
+    sound = Scheme(
+        linear, [H.diff(t) + a.Dc(P) + b.Dc(Q), P.diff(t) + a.Dc(H), Q.diff(t) + b.Dc(H)], laws={"along_x": (0, 1, 0)}
+    )
+    assert sound.verify(boundary=odd_across).laws["along_x"].holds
