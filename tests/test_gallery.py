@@ -6,7 +6,7 @@ import runpy
 import matplotlib.pyplot as plt
 import pytest
 
-from conslaw import Dirichlet, Grid
+from conslaw import Dirichlet, Grid, convergence
 
 from support.equations import ROOT, fitted_order
 
@@ -25,6 +25,14 @@ def test_it_keeps_its_laws_and_converges(name):
     grid = Grid(**{variable: coarser(axis) for variable, axis in problem.grid.axes.items()})
     coarse = problem.solve(scheme, grid=grid, dt=2 * problem.dt)
     assert fitted_order([2, 1], [problem.error(coarse), problem.error(fine)]) == pytest.approx(2, abs=0.15)
+
+
+@pytest.mark.parametrize("name", ["maxwell_cavity", "sedimentation", "zakharov"])
+def test_it_keeps_its_laws_and_converges_between_walls(name):
+    spec = runpy.run_path(str(ROOT / "examples" / "gallery" / f"{name}.py"))
+    scheme, problem = spec["scheme"].compile(), spec["problem"]
+    assert max(problem.solve(scheme).balance[law] for law in scheme.laws) < 1e-13
+    assert convergence(scheme, problem, levels=2).order == pytest.approx(2, abs=0.05)
 
 
 @pytest.mark.parametrize("name", ["reflection", "submerged_bar", "condensate", "drum"])
