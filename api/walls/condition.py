@@ -92,9 +92,19 @@ class Walls(BoundaryCondition):
 
     @cached_property
     def has_spare_cell(self) -> bool:
-        """Whether an equation is centred between nodes on an axis where no mirror says which cells it is imposed in."""
+        """Whether the walls of some axis leave open which cells an equation between nodes is imposed in."""
         unmirrored = (axis for axis, pair in self.pairs.items() if not any(wall.reflection for wall in pair))
-        return any(centre % 2 for axis in unmirrored for centre in self.facts.centres[axis])
+        return any(self._shifts_that_fill(axis) is None for axis in unmirrored)
+
+    def _shifts_that_fill(self, axis: int) -> list[int] | None:
+        """An equation on two points, whose field is given at just one end, has as many unknowns as there are cells."""
+        shifts = earliest_shifts(centres := self.facts.centres[axis])
+        for row in (row for row, centre in enumerate(centres) if centre % 2):
+            first, last = (own.first_free for own in self._ends[axis][self.facts.partners[row]])
+            if first == last or self.facts.widths[axis][row] > 1:
+                return None
+            shifts[row] += last
+        return shifts
 
     @cached_property
     def _plain_nodes(self) -> Nodes:
@@ -133,7 +143,7 @@ class Walls(BoundaryCondition):
             )
             later = between[: max(sum(wanted) - sum(shifts), 0)]
             return [shift + (row in later) for row, shift in enumerate(shifts)]
-        return shifts
+        return self._shifts_that_fill(axis) or shifts
 
     def _maps(self, domain: Domain, field: int, kind: int = 0) -> list[AxisMap | None]:
         """By axis. Kind 0 maps from the unknowns, and kind 1 from the data."""

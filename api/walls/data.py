@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -32,11 +33,9 @@ class RealFunction:
         # The points stay within the run's span, since the function may have no value outside it.
         (*point, time), (low, high) = arguments, sorted((self.schedule.start, self.schedule.end))
         step = abs(self.schedule.dt) / _POINTS_PER_STEP
-        times = np.clip(
-            min(max(time - _POINTS // 2 * step, low), high - (_POINTS - 1) * step) + step * np.arange(_POINTS),
-            low,
-            high,
-        )
+        high = max(high, low + _POINTS * step)  # unless it is empty
+        start = min(max(time - _POINTS // 2 * step, low), high - (_POINTS - 1) * step)
+        times = np.minimum(start + step * np.arange(_POINTS), high)
         weights = np.linalg.solve(np.vander((times - time) / step, increasing=True).T, np.eye(_POINTS)[1]) / step
         first, *others = (self._part(*point, moment) for moment in times)
         return sum(weight * (value - first) for weight, value in zip(weights[1:], others, strict=True))
@@ -59,7 +58,7 @@ class OnWall:
         self._place = f"{name} = {along.a if inward > 0 else along.b:g}"
         lines = [np.array([along.a if inward > 0 else along.b]) if own == name else x for own, x in grid.coords.items()]
         self._points: Sequence[Any] = [each.take(0, axis) for each in np.meshgrid(*lines, indexing="ij")]
-        self._calls = 0
+        self._calls, self._seems_constant = itertools.count(1), True
 
     def __call__(self, time: float) -> Array:
         arguments, shape = [*(each.copy() for each in self._points), np.float64(time)], np.shape(self._points[0])
@@ -72,8 +71,7 @@ class OnWall:
             )
         if not np.isfinite(values).all():
             raise InputError(f"{self._label} is not finite on the wall {self._place} at t = {time:g}.")
-        self._calls += 1
-        if shape and not values.shape and self._calls.bit_count() == 1:  # at powers of two, so that it costs little
-            is_constant = check_constant(self._function, arguments, float(values), self._label)
-            self._calls += 0 if is_constant else 3 << 60
+        is_check_due = next(self._calls).bit_count() == 1  # at powers of two, so that checks cost next to nothing
+        if is_check_due and shape and not values.shape and self._seems_constant:
+            self._seems_constant = check_constant(self._function, arguments, float(values), self._label)
         return np.asarray(values if shape else values.reshape(()), float)

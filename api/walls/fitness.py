@@ -52,9 +52,8 @@ def fitted(
             trial = tried(richer)
             if best.order < order - _ORDER_SLACK and trial.order > best.order + 0.5 and not trial.is_unstable:
                 walls, best = richer, trial
-    advice = (
-        "Give each field the conditions that it has there, try Even and Odd, or take a scheme with a narrower stencil."
-    )
+    other = "Cells" if walls.pairs[axis][0].is_on_node else "an Interval"
+    advice = f"Try Even and Odd, other conditions that say the same, {other}, or a narrower stencil."
     if best.order < 0.5:
         raise InputError(
             f"The conditions along {name} suit the PDE, but {walls.manifest.name} would not converge with them, since "
@@ -68,7 +67,8 @@ def fitted(
     if best.growth * np.ptp(discretization.span) > _HARMFUL_GROWTH:
         warnings.append(
             f"With these conditions along {name}, {walls.manifest.name} has a false mode that grows by a factor e in "
-            f"a time of about {1 / best.growth:.2g}. It will spoil the run unless the method damps it. {advice}"
+            f"a time of about {1 / best.growth:.2g}. It will spoil the run unless the method damps it. A finer "
+            f"grid may help. {advice}"
         )
     return walls, warnings
 
@@ -118,8 +118,8 @@ def _trial(
             orders = [math.log2(a / b) for a, b in zip(*errors, strict=True) if min(a, b) > _NEGLIGIBLE]
             cells = max(min(nodes - is_on_node, 128 // len(sizes)), coarsest)
             growth = section(steps[axis], cells).growth(rate) if facts.is_semidiscrete else 0
-            # A mode of the PDE itself grows no faster on a finer grid.
-            if growth and section(steps[axis] / 2, cells).growth(rate) > 1.5 * growth:
+            # A mode of the PDE itself grows about as fast on a finer grid.
+            if growth and not 0.6 < section(steps[axis] / 2, 2 * cells).growth(rate) / growth < 1.5:
                 is_unstable = abs(section(steps[axis], 3 * cells // 2).growth(rate) / growth - 1) < 0.1
                 return Trial(min(orders, default=math.inf), growth * (1 if is_unstable else cells / nodes), is_unstable)
     except (np.linalg.LinAlgError, ValueError):

@@ -25,6 +25,7 @@ class Point(NamedTuple):
     coordinate: tuple[float, ...]
     time: tuple[float]
     scalars: tuple[float, ...]
+    gradient: tuple[tuple[float, ...], ...]  # [field, axis]
 
     def leaf(self, expr: Any) -> Any:
         """For a scheme's tables, in a uniform state."""
@@ -45,12 +46,19 @@ def points_of(walls: Walls, wall: Wall, discretization: Discretization, state: A
             tuple(coordinates),
             (time,),
             tuple(discretization.scalars().tolist()),
+            tuple(tuple(_slope(own, node, k) / axis.step for k, axis in enumerate(axes)) for own in state),
         )
 
 
 def _significant(values: Array, node: tuple[int, ...]) -> float:
     """The far tail of a pulse counts as zero, so that its sign decides nothing."""
     return float(values[node]) if abs(values[node]) > _TAIL * abs(values).max() else 0.0
+
+
+def _slope(values: Array, node: tuple[int, ...], axis: int) -> float:
+    line, last = np.moveaxis(values, axis, -1)[node[:axis] + node[axis + 1 :]], max(node[axis], 1)
+    step = float(line[last % len(line)] - line[last - 1])
+    return step if abs(step) > _TAIL * abs(np.diff(line)).max(initial=0) else 0.0
 
 
 def _value(walls: Walls, wall: Wall, field: int, node: tuple[int, ...], value: float, time: float) -> float:

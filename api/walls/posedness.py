@@ -8,9 +8,9 @@ A condition that the others imply on all modes does not count, as v = 0 beside u
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ from conslaw.walls.freezing import Point, waves_along
 from conslaw.walls.modes import Modes, modes_of, rank
 
 _GROWTH = 7.3 + 1.9j  # s × dt; any that is large and not special will do
+_FASTER = 1e4
 _NEUTRAL = 1e-7
 
 Row = tuple[int, tuple[float, ...]]  # a field, and the weights of its derivatives
@@ -39,6 +40,9 @@ class _Frozen:
     is_decaying: Any  # by mode
     needed: int
     optional: int  # further conditions that may be needed, since a mode is neutral or the PDE degenerates in this state
+    movable: (
+        int  # and further ones that either end may take, as for an equation of first order without a time derivative
+    )
     factors: Sequence[tuple[int, complex]]  # by field: the PDE's field that it is, and s if it is that field's rate
 
     def rank(self, rows: Sequence[Row], of_decaying: bool = False) -> int:
@@ -51,21 +55,22 @@ class _Frozen:
         ).reshape(len(rows), len(rates))
         return rank(matrix[:, self.is_decaying] if of_decaying else matrix)
 
-    @lru_cache(maxsize=256)  # noqa: B019
-    def fault(self, rows: tuple[Row, ...], may_exceed: bool) -> str | None:
-        given, takes = self.rank(rows) if len(self.modes.roots) else len(rows), _counted(self.needed)
-        if len(rows) < self.needed or given < self.is_decaying.sum():
-            implied = " One that follows from the others does not count." * (len(rows) > given)
-            return f"Too few conditions at {{}}: the PDE takes {takes} there, and has {min(given, len(rows))}.{implied}"
-        if given > self.needed + self.optional and not (may_exceed and self.needed + self.optional):
-            return f"Too many conditions at {{}}: the PDE takes {takes} there, and has {given}."
-        if self.rank(rows, of_decaying=True) < self.is_decaying.sum():
-            return "The conditions at {} are ill posed: they do not fix the waves that enter there."
-        return None
+    def count(self, rows: Sequence[Row]) -> int:
+        return self.rank(rows) if len(self.modes.roots) else len(rows)
 
 
-def _counted(count: int) -> str:
-    return str(count or "none")
+@lru_cache(maxsize=256)
+def _fault(frozen: _Frozen, rows: tuple[Row, ...], counted: tuple[Row, ...], place: str) -> str | None:
+    """All of `rows` hold at the wall, but only the `counted` ones can be too many."""
+    given, most, takes = frozen.count(rows), frozen.needed + frozen.optional + frozen.movable, frozen.needed or "none"
+    if len(rows) < frozen.needed or given < frozen.is_decaying.sum():
+        implied = " One that follows from the others does not count." * (len(rows) > given)
+        return f"Too few conditions at {place}: the PDE takes {takes} there, and has {given}.{implied}"
+    if (given := frozen.count(counted if most else rows)) > most:
+        return f"Too many conditions at {place}: the PDE takes {takes} there, and has {given}."
+    if frozen.rank(rows, of_decaying=True) < frozen.is_decaying.sum():
+        return f"The conditions at {place} are ill posed: they do not fix the waves that enter there."
+    return None
 
 
 def first_suited(walls: Walls, wall: Wall, points: Iterable[Point]) -> Point:
@@ -73,24 +78,41 @@ def first_suited(walls: Walls, wall: Wall, points: Iterable[Point]) -> Point:
     faults = []
     for point in points:
         frozen = _frozen_at(walls, wall, point)
-        if not frozen or not (fault := _fault(walls, wall, frozen)):
+        if not frozen or not (fault := _fault_at(walls, wall, frozen)):
             return point
-        faults.append(f"{fault.format(walls.place(wall))} {_advice(walls.manifest, walls.facts, wall, frozen)}")
+        faults.append(f"{fault} {_advice(walls.manifest, walls.facts, wall, frozen)}")
     raise InputError(faults[0])
 
 
+def require_right_total(walls: Walls, points: Mapping[Wall, Point]) -> None:
+    """For the two walls of an axis. A condition that either may take must be at just one."""
+    both = [
+        (own, list(_rows(walls.facts, wall))) for wall, at in points.items() if (own := _frozen_at(walls, wall, at))
+    ]
+    if len(both) == 2 and all(own.movable and not own.optional for own, _ in both):
+        given, needed = sum(own.count(rows) for own, rows in both), len(both[0][0].modes.roots)
+        if given != needed == len(both[1][0].modes.roots):
+            places = " and ".join(map(walls.place, points))
+            kind = "few" if given < needed else "many"
+            raise InputError(f"Too {kind} conditions at {places}: the PDE takes {needed} in all, and has {given}.")
+
+
 def is_regular(walls: Walls, wall: Wall, point: Point) -> bool:
-    """Whether the conditions suit the PDE at this point, with no mode in doubt."""
-    frozen = _frozen_at(walls, wall, point)
-    return bool(frozen and not frozen.optional and not _fault(walls, wall, frozen))
+    """Whether the conditions suit the PDE in the uniform state of this point, with no mode in doubt."""
+    flat = point._replace(gradient=tuple((0.0,) * len(own) for own in point.gradient))
+    frozen = _frozen_at(walls, wall, flat)
+    return bool(frozen and not frozen.optional and not _fault_at(walls, wall, frozen))
 
 
-def _fault(walls: Walls, wall: Wall, frozen: _Frozen) -> str | None:
-    return frozen.fault(tuple(_rows(walls.facts, wall)), any(isinstance(end, Parity) for end in wall.given))
+def _fault_at(walls: Walls, wall: Wall, frozen: _Frozen) -> str | None:
+    """Of a parity only the lowest condition counts, and in a reflection the scheme itself shows that they agree."""
+    is_asked = wall.reflection and any(isinstance(end, Parity) for end in wall.given)
+    counted = () if is_asked else tuple(_rows(walls.facts, wall, lowest=True))
+    return _fault(frozen, tuple(_rows(walls.facts, wall)), counted, walls.place(wall))
 
 
-def _rows(facts: Facts, wall: Wall) -> Iterator[Row]:
-    highest = max(entry.orders[wall.axis] for entry in facts.symbol)
+def _rows(facts: Facts, wall: Wall, lowest: bool = False) -> Iterator[Row]:
+    highest = 1 if lowest else max(entry.orders[wall.axis] for entry in facts.symbol)
     for field, end in enumerate(wall.given):
         if isinstance(end, Parity):
             yield from ((field, (0.0,) * k + (1.0,)) for k in range(end.value > 0, highest + 1, 2))
@@ -117,40 +139,55 @@ def _frozen(
 ) -> _Frozen | None:
     """None if nothing can be said."""
     count, steps = 1 + max(entry.equation for entry in facts.symbol), point.scalars[STEP_SCALARS:]
-    growth, tables = (
+    growth, highest = (
         _GROWTH / steps[len(waves)],
-        [Table(entry.table, point.scalars, np.float64) for entry in facts.symbol],
+        dict(sorted((own.equation, own.orders[axis]) for own in facts.symbol)),
     )
 
     def values(nudge: float, of_given: bool = True) -> list[float]:
-        def leaf(expr: Any) -> Any:
-            if expr[0] == "field":
-                return (0 if any(expr[3]) else point.leaf(expr)) + np.float64(nudge * (1 + expr[2]))
-            return point.leaf(expr) + nudge * (expr[0] != "time" and of_given)
+        def leaf(is_leading: bool, expr: Any) -> Any:
+            if expr[0] != "field":
+                return point.leaf(expr) + nudge * (expr[0] != "time" and of_given)
+            # Only the highest derivatives say which way waves go. In the others a gradient would just blur the count.
+            slope = point.gradient[expr[2]][expr[3].index(1)] if is_leading and sum(expr[3]) == 1 else 0
+            return (slope if any(expr[3]) else point.leaf(expr)) + np.float64(nudge * (1 + expr[2]))
 
+        leaves = (partial(leaf, entry.orders[axis] == highest[entry.equation] > 0) for entry in facts.symbol)
         with np.errstate(all="ignore"):
-            return [float(table(leaf)) for table in tables]
+            return [
+                float(Table(e.table, point.scalars, np.float64)(own))
+                for e, own in zip(facts.symbol, leaves, strict=True)
+            ]
 
-    def modes(values: Sequence[float]) -> Modes | None:
-        symbol = np.zeros((1 + max(entry.orders[axis] for entry in facts.symbol), count, count), complex)
+    def modes(values: Sequence[float], rate: complex = growth) -> Modes | None:
+        symbol = np.zeros((1 + max(highest.values()), count, count), complex)
         for (equation, field, orders, _), value in zip(facts.symbol, values, strict=True):
-            symbol[orders[axis], equation, field] += value * np.prod(
-                np.power([k or 1 for k in (*waves, growth)], orders)
-            )
+            symbol[orders[axis], equation, field] += value * np.prod(np.power([k or 1 for k in (*waves, rate)], orders))
         return modes_of(symbol, 1 / steps[axis]) if np.isfinite(symbol).all() else None
 
     # Another state shows whether this one is degenerate, and what is just the round-off of a zero.
     entries = [own * (not abs(own) < 1e-13 * abs(other)) for own, other in zip(values(0), values(0.137), strict=True)]
-    nearby = values(0.137, not is_strict)
     if not (found := modes(entries)):
         return None
-    usual = found if nearby == entries else modes(nearby) or found
-    decays = [inward * own.real < -_NEUTRAL * abs(own) for own in (found.roots, found.rates)]
-    optional = (abs(found.roots.real) <= _NEUTRAL * abs(found.roots)).sum() + max(
-        len(usual.roots) - len(found.roots), 0
-    )
+    usual = found if (nearby := values(0.137, not is_strict)) == entries else modes(nearby) or found
+    is_neutral = abs(found.roots.real) <= _NEUTRAL * abs(found.roots)
+    movable = _one_sided(found.roots[~is_neutral], (modes(entries, _FASTER * growth) or found).roots)
+
+    def is_for_this_wall(roots: Any) -> Any:
+        is_movable = np.isclose(roots[:, None], movable, 1e-3, 0).any(axis=1)
+        return (inward * roots.real < -_NEUTRAL * abs(roots)) & ~is_movable
+
+    optional = int(is_neutral.sum()) + max(len(usual.roots) - len(found.roots), 0)
     factors = [*((field, 1) for field in range(count)), *((field, growth) for field, _ in rates)]
-    return _Frozen(found, decays[1], int(decays[0].sum()), int(optional), factors)
+    needed = int(is_for_this_wall(found.roots).sum())
+    return _Frozen(found, is_for_this_wall(found.rates), needed, optional, len(movable), factors)
+
+
+def _one_sided(roots: Any, faster: Any) -> Any:
+    """The roots that stay bounded as s grows, if they all decay the same way. Either end can fix their modes."""
+    pairs = zip(sorted(roots, key=abs)[::-1], sorted(faster, key=abs)[::-1], strict=False)
+    bounded = np.array([own for own, other in pairs if abs(other) < 1.2 * abs(own)], complex)
+    return bounded if len(set(np.sign(bounded.real))) == 1 else bounded[:0]
 
 
 def _advice(manifest: Manifest, facts: Facts, wall: Wall, frozen: _Frozen) -> str:

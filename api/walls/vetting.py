@@ -24,11 +24,16 @@ def vetted(walls: Walls, discretization: Discretization, state: Array, time: flo
     """The walls to run with. It raises an `InputError` if they cannot be used."""
     suited = {}
     for wall in walls.walls:
-        _require_odd_coefficients(walls, wall, discretization, time)
+        if wall.reflection and -1 in wall.reflection.coefficients:
+            for fraction in (0, 0.13, 0.37, 0.71, 1):
+                _require_odd_coefficients(
+                    walls, wall, discretization, float(np.interp(fraction, (0, 1), discretization.span))
+                )
         if not (wall.is_mirror and all(isinstance(end, Parity) for end in wall.given)):
             suited[wall] = posedness.first_suited(walls, wall, points_of(walls, wall, discretization, state, time))
             warn(*posedness.clashing_data(walls, wall, suited[wall], discretization.span))
     for axis, pair in walls.pairs.items():
+        posedness.require_right_total(walls, {wall: suited[wall] for wall in pair if not wall.reflection})
         # A section has one state at both its ends, so it needs one that both walls suit.
         points = (suited[wall] for wall in pair if not wall.reflection)
         if point := next((own for own in points if all(posedness.is_regular(walls, wall, own) for wall in pair)), None):

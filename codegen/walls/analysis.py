@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from conslaw.codegen.algebra.atoms import Jet, jet, real_symbol
+from conslaw.codegen.algebra.atoms import Jet, real_symbol
 from conslaw.codegen.algebra.form import ZERO, Form, jets_of
 from conslaw.codegen.model.flux_tables import flux_tables, table_of
 from conslaw.codegen.model.scheme import Scheme
@@ -22,6 +22,7 @@ def tables_with_facts(scheme: Scheme, slots: Slots, tracked: Mapping[str, Form])
         "reflections": [list(_reflections(scheme, slots, tracked, axis)) for axis in slots.frame.space],
         "centres": [[sum(span(own, axis)) for own in leading] for axis in slots.frame.space],
         "widths": [[len(range(*span(form.jets(), axis))) for form in equations] for axis in slots.frame.space],
+        "coefficient_orders": [_coefficient_orders(scheme, axis) for axis in slots.frame.space],
         "rates": [] if slots.discrete_time else list(filter(None, map(_rate, equations))),
         "is_semidiscrete": not slots.discrete_time,
         "partners": _partners(equations),
@@ -100,6 +101,11 @@ def _partners(equations: Sequence[Form]) -> list[int]:
     return [partners[row] if row in partners else next(spare) for row in range(len(equations))]
 
 
+def _coefficient_orders(scheme: Scheme, axis: int) -> tuple[int, ...]:
+    along = ([v.index[axis] for v in form.coefficient_jets() if v.depends_on(axis)] for form in scheme.pde._forms)
+    return scheme._system.in_order([max(own, default=-1) for own in along], [-1] * len(scheme._system.frame.rates))
+
+
 def _is_forcing(equations: Sequence[Form], number: int) -> bool:
     def places(form: Form) -> set[tuple[int, ...]]:
         return {variable.index[:-1] for variable in form.coefficient_jets() if variable.number == number}
@@ -110,9 +116,8 @@ def _is_forcing(equations: Sequence[Form], number: int) -> bool:
 def _symbol(scheme: Scheme, slots: Slots) -> Iterator[SymbolEntry]:
     """The PDE's own linearisation, from which a run counts the conditions that each wall takes."""
     frame, levels = slots.frame, dict(reversed(list(slots.coefficients)))
-    here = (*frame.origin[:-1], slots.oldest)
     for row, equation in enumerate(scheme.pde._forms):
-        values = {v: Form.atom(jet(v.field, here).moved(0, int(any(v.index)))) for v in equation.jets()}
+        values = {v: ZERO if v.index[-1] else Form.atom(v.moved(frame.time, slots.oldest)) for v in equation.jets()}
         values_of_coefficients = {
             v: ZERO if any(v.index) else Form.atom(v.moved(frame.time, levels[v.number]))
             for v in equation.coefficient_jets()

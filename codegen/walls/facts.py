@@ -26,7 +26,7 @@ class Reflection(NamedTuple):
 class SymbolEntry(NamedTuple):
     """The derivative of one of the PDE's equations with respect to a derivative of a field.
 
-    In the table, a field at a nonzero offset stands for any derivative of that field.
+    In the table, a field's offset counts its derivatives along each axis.
     """
 
     equation: int
@@ -41,6 +41,7 @@ class Facts:
     reflections: Sequence[Sequence[Reflection]]  # by axis
     centres: Sequence[Sequence[int]]  # [axis, equation], in half steps
     widths: Sequence[Sequence[int]]  # [axis, equation]
+    coefficient_orders: Sequence[Sequence[int]]  # [axis, equation]: the PDE's highest derivative of one, or else −1
     partners: Sequence[int]  # by equation: the field that it advances or determines
     rates: Sequence[Sequence[int]]  # each U and V of an equation U_t = V
     is_semidiscrete: bool

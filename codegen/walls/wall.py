@@ -80,7 +80,7 @@ def walls_of(manifest: Manifest, facts: Facts, ends: Ends, cells: Collection[int
 def _reflection(
     manifest: Manifest, facts: Facts, axis: int, given: Sequence[End], zero: Collection[str]
 ) -> Reflection | None:
-    """The reflection that meets all the conditions at a wall, if there is one and it costs no order."""
+    """The reflection that the conditions at a wall amount to, if there is one and it costs no order."""
     asked = {field: end.value for field, end in enumerate(given) if isinstance(end, Parity)}
     agreeing = [own for own in facts.reflections[axis] if all(own.fields[f] == sign for f, sign in asked.items())]
     usable = [own for own in agreeing if set(own.zero) <= set(zero)]
@@ -92,19 +92,30 @@ def _reflection(
     if len(asked) == len(given):
         return usable[0]
 
-    def is_harmless(own: Reflection) -> bool:
-        """A forcing, or a coefficient in the coordinate, need not be smooth once it is mirrored."""
-        if any(sign < 0 and k not in facts.forcings for k, sign in enumerate(own.coefficients)):
-            return False
-        return (own.is_exact and not facts.forcings) or (manifest.order <= 2 and all(given))
-
-    fitting = [own for own in usable if is_harmless(own) and all(map(_meets, own.fields, given))]
-    return fitting[0] if any(given) and len({own.fields for own in fitting}) == 1 else None
+    fitting = [own for own in usable if all(map(_amounts_to, given, own.fields))]
+    return next((own for own in fitting if _is_harmless(manifest, facts, axis, own)), None)
 
 
-def _meets(sign: int, end: End) -> bool:
-    """At the wall an even field has no odd derivatives, and an odd field no even ones."""
-    return not isinstance(end, tuple) or all(own.datum == 0 and not any(own.weights[sign < 0 :: 2]) for own in end)
+def _amounts_to(end: End, sign: int) -> bool:
+    """At the wall an odd field has no value or other even derivative, and an even field no slope or odd one."""
+    if not isinstance(end, tuple):
+        return end is not None
+    lowest = int(sign > 0)
+    orders = [[k for k, weight in enumerate(own.weights) if weight] for own in end]
+    return (
+        [lowest] in orders and all(k % 2 == lowest for own in orders for k in own) and not any(own.datum for own in end)
+    )
+
+
+def _is_harmless(manifest: Manifest, facts: Facts, axis: int, reflection: Reflection) -> bool:
+    """Whether it solves the same problem to the same order, although a coefficient or a forcing may get a kink."""
+    if any(sign < 0 and k not in facts.forcings for k, sign in enumerate(reflection.coefficients)):
+        return False
+    along = list(zip(facts.coefficient_orders[axis], reflection.equations, strict=True))
+    if manifest.order <= 2:  # the second derivative of a kink would be a source on the wall
+        return all(order < 2 or sign < 0 for order, sign in along)
+    is_smooth = all(order < 0 or (order == 0 and sign < 0 and manifest.order <= 4) for order, sign in along)
+    return reflection.is_exact and not facts.forcings and is_smooth
 
 
 def parities(manifest: Manifest, reflections: Sequence[Reflection]) -> str:

@@ -60,15 +60,10 @@ class Closure:
         return [distance**k if k else self.step / self.step for k in range(len(self.used) + len(self.rule))]
 
     def _derivative(self, k: int, power: int) -> Number:
-        """The k-th derivative of x to this power, at the wall.
-
-        It is taken by the centred difference of the scheme's order, which often keeps the scheme's laws. Between nodes,
-        such differences for several conditions would contradict each other, so those take the true derivative.
-        """
-        assert not isinstance(self.rule, int)
+        """The k-th derivative of x to this power at the wall, by the centred difference of the scheme's order."""
         pairs = (k + self.is_on_node) // 2 + (self.order + 1) // 2 - self.is_on_node
         nodes = [Fraction(j, 2) for j in range(1 - 2 * pairs - self.is_on_node, 2 * pairs + self.is_on_node, 2)]
-        if power < len(nodes) or not (k if self.is_on_node else len(self.rule) == 1):
+        if power < len(nodes) or (self.is_on_node and not k):
             return math.factorial(k) * (k == power)
         moments = [[*(j**m for j in nodes), Fraction(math.factorial(k) * (m == k))] for m in range(len(nodes))]
         value = sum(row[-1] * j**power for row, j in zip(row_reduced(moments).values(), nodes, strict=True))
@@ -76,16 +71,22 @@ class Closure:
 
     @cached_property
     def _inverse(self) -> list[tuple[Number, ...]]:
-        """For each used node and then each condition: the polynomial that is 1 for it, and 0 for the others."""
+        """For each used node and then each condition: the polynomial that is 1 for it, and 0 for the others.
+
+        Conditions that are set by centred differences often keep the scheme's laws. But two of them may then fall on
+        one ghost, and so must take the true derivatives.
+        """
         assert not isinstance(self.rule, int)
         one, size = self.step / self.step, len(self.used) + len(self.rule)
-        rows = [self._powers(depth) for depth in self.used]
-        for own in self.rule:
-            rows.append([one * sum(w * self._derivative(k, m) for k, w in enumerate(own)) for m in range(size)])
-        solved = row_reduced([[*row, *(one * int(k == j) for k in range(size))] for j, row in enumerate(rows)])
-        if list(solved) != list(range(size)):
-            raise InputError("The conditions at a wall repeat each other, or do not fix the field beyond it.")
-        return list(zip(*(row[size:] for row in solved.values()), strict=True))
+        for derivative in (self._derivative, lambda k, power: math.factorial(k) * (k == power)):
+            rows = [self._powers(depth) for depth in self.used]
+            for own in self.rule:
+                rows.append([one * sum(w * derivative(k, m) for k, w in enumerate(own)) for m in range(size)])
+            solved = row_reduced([[*row, *(one * int(k == j) for k in range(size))] for j, row in enumerate(rows)])
+            if list(solved) == list(range(size)):
+                return list(zip(*(row[size:] for row in solved.values()), strict=True))
+        weights = [[float(weight) for weight in own] for own in self.rule] if isinstance(self.step, Fraction) else ""
+        raise InputError(f"The conditions {weights} at a wall repeat each other, or do not fix the field beyond it.")
 
 
 def row_reduced(rows: Sequence[Sequence[Number]]) -> dict[int, list[Number]]:

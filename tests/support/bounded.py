@@ -52,3 +52,11 @@ def cahn_hilliard():
     force = -(sp.sin(t) + cos(t) / 2) * cos(x) + cos(t) ** 3 * (3 * cos(x) + 9 * cos(3 * x)) / 4
     pde = PDE(u.diff(t) - (u**3 - u - u.diff(x, 2) / 2).diff(x, 2) - force, time=t)
     return Scheme(pde, U[0].diff(t) - L(U[0] ** 3 - U[0] - L(U[0]) / 2) - force, densities={"mass": U[0]})
+
+
+@cache
+def drift_diffusion():
+    """cₜ = (k cₓ + s c)ₓ"""
+    k, s = sp.Function("k")(x), sp.Symbol("s")
+    pde = PDE(u.diff(t) - (k * u.diff(x) + s * u).diff(x), time=t)
+    return Scheme(pde, U[0].diff(t) - m.S(m.D(m.mu(k) * m.D(U[0]) + s * m.mu(U[0])), -1), laws={"mass": 1}).compile()

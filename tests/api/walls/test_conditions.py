@@ -197,20 +197,12 @@ def test_data_are_asked_for_on_the_wall_only_and_a_run_resumes(tmp_path):
     assert_same_solution(solve(output=tmp_path / "out.nc", resume=True), whole)
 
 
-@cache
-def drift_diffusion():
-    """cₜ = (k cₓ + s c)ₓ"""
-    k, s = sp.Function("k")(x), sp.Symbol("s")
-    pde = PDE(u.diff(t) - (k * u.diff(x) + s * u).diff(x), time=t)
-    return Scheme(pde, U[0].diff(t) - m.S(m.D(m.mu(k) * m.D(U[0]) + s * m.mu(U[0])), -1), laws={"mass": 1}).compile()
-
-
 @pytest.mark.parametrize("seed", range(8))
 def test_a_rough_coefficient_is_not_extrapolated(seed):
     """In the steady state, the resistances of the faces add up."""
     k = np.random.default_rng(seed).lognormal(0, 1, 20) if seed else np.array([0.2, *[1] * 19])
     options = {"params": {"k": k, "s": 0}, "boundary": {"u": (1, 0)}, "method": "radau3"}
-    steady = drift_diffusion().solve({"u": 0}, Grid(x=Cells(0, 1, 20)), (0, 100), 2, **options)["u"][-1]
+    steady = bounded.drift_diffusion().solve({"u": 0}, Grid(x=Cells(0, 1, 20)), (0, 100), 2, **options)["u"][-1]
     resistances = np.cumsum([0.5 / k[0], *2 / (k[1:] + k[:-1]), 0.5 / k[-1]])
     assert steady == pytest.approx(1 - resistances[:-1] / resistances[-1], abs=1e-12)
 
@@ -220,20 +212,63 @@ def test_a_smooth_coefficient_is(kind):
     exact, k = {"u": lambda x, t: exp(-x) + 0 * t}, {"k": exp, "s": 0}
     boundary = {"u": (Slope(-1), exp(-1))}
     found = order_of(
-        drift_diffusion(), exact, lambda n: Grid(x=axis(kind, 0, 1, n)), boundary, 1, 64, params=k, method="radau3"
+        bounded.drift_diffusion(),
+        exact,
+        lambda n: Grid(x=axis(kind, 0, 1, n)),
+        boundary,
+        1,
+        64,
+        params=k,
+        method="radau3",
     )
     assert found == pytest.approx(2, abs=0.1)
 
 
 def test_nothing_crosses_a_wall_between_cells_whose_condition_is_the_flux():
     options = {"params": {"k": 1, "s": 10}, "boundary": {"u": Robin(10, 1)}}
-    assert drift_diffusion().solve({"u": 1}, Grid(x=Cells(0, 1, 32)), (0, 10), 0.1, **options).drift["mass"] < 1e-12
+    assert (
+        bounded.drift_diffusion().solve({"u": 1}, Grid(x=Cells(0, 1, 32)), (0, 10), 0.1, **options).drift["mass"]
+        < 1e-12
+    )
 
 
 @pytest.mark.parametrize("surplus", [Slope(0.1), Robin(1, 1)])
 def test_a_wall_on_which_the_pde_degenerates_takes_no_condition(surplus):
-    solve = partial(drift_diffusion().solve, {"u": lambda x: x}, Grid(x=Interval(-1, 1, 21)), (0, 1), 0.01)
+    solve = partial(bounded.drift_diffusion().solve, {"u": lambda x: x}, Grid(x=Interval(-1, 1, 21)), (0, 1), 0.01)
     legendre = {"k": lambda x: 1 - x**2, "s": 0}
     assert solve(params=legendre, boundary={"u": []})["u"][-1, -1] == pytest.approx(exp(-2), rel=1e-3)
     with pytest.raises(conslaw.InputError, match="Too many conditions at x = -1: the PDE takes none"):
         solve(params=legendre, boundary={"u": surplus})
+
+
+def test_conditions_that_a_parity_only_implies_are_not_run_as_it():
+    grid, ramp = Grid(x=Interval(0, 1, 21)), {"u": lambda x: 1 + x}
+    straight = bounded.compiled(bounded.heat4).solve(ramp, grid, (0, 1), 0.1, boundary={"u": (1, Condition({2: 1}))})
+    assert straight["u"][-1] == pytest.approx(straight["u"][0], abs=1e-11)
+    held = bounded.compiled(bounded.string).solve(ramp | {"u_t": 0}, grid, (0, 1), 0.1, boundary={"u_t": 0})
+    assert held["u"][-1] == pytest.approx(1 + grid.coords["x"], abs=1e-13)
+
+
+def test_a_slope_is_not_run_as_a_mirror_that_would_bend_a_drift():
+    b = sp.Function("b")(x)
+    pde = PDE(u.diff(t) - (u.diff(x) + u * b.diff(x)).diff(x), time=t)
+    scheme = Scheme(pde, U[0].diff(t) - m.S(m.D(m.D(U[0]) + m.mu(U[0]) * m.D(b)), -1), laws={"mass": 1})
+    options = {"params": {"b": lambda x: x}, "boundary": {"u": Slope(0)}}
+    assert scheme.compile().solve({"u": 1}, Grid(x=Interval(0, 1, 21)), (0, 1), 0.1, **options)["u"] == pytest.approx(1)
+    assert not scheme.verify(boundary={"u": Slope(0)}).laws["mass"].holds
+
+
+def test_a_slope_and_a_curvature_at_one_wall():
+    def wave(x, t):
+        return 3 / np.cosh((x - t) / 2) ** 2
+
+    curvature = Condition({2: 1}, lambda x, t: wave(x, t) - wave(x, t) ** 2 / 2)
+    boundary = {"u": (wave, [slope_of(wave), curvature])}
+    found = order_of(conslaw.load("kdv/mc2"), {"u": wave}, lambda n: Grid(x=Interval(-3, 4, n + 1)), boundary, 1, 64)
+    assert found == pytest.approx(2, abs=0.2)
+
+
+def test_an_empty_span_with_data_that_move():
+    grid, boundary = Grid(x=Interval(0, 1, 11)), {"u": lambda x, t: sin(2 * t)}
+    solution = bounded.compiled(bounded.string).solve({"u": 0, "u_t": 0}, grid, (0, 0), 0.1, boundary=boundary)
+    assert solution["u_t"][0, 0] == pytest.approx(2)

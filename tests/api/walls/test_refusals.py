@@ -1,9 +1,10 @@
 """Conditions that cannot be used are refused with the cause, and with those that would do."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pytest
+import sympy as sp
 
 import conslaw
 from conslaw import (
@@ -28,9 +29,9 @@ from support.symmetric import symmetric_scheme
 LINE = Grid(x=Interval(0, 10, 41))
 
 
-def run(scheme, boundary, grid=LINE, end=0.2):
+def run(scheme, boundary, grid=LINE, end=0.2, **options):
     scheme = conslaw.load(scheme) if isinstance(scheme, str) else bounded.compiled(scheme)
-    return scheme.solve(dict.fromkeys(scheme.fields, 0), grid, (0, end), 0.1, boundary=boundary)
+    return scheme.solve(dict.fromkeys(scheme.fields, 0), grid, (0, end), 0.1, boundary=boundary, **options)
 
 
 @pytest.mark.parametrize(
@@ -112,3 +113,48 @@ def test_an_outflow_that_becomes_an_inflow_is_warned_of():
     assert solve((0, 0.8))["u"][-1] == pytest.approx(0.2, abs=1e-14)
     with pytest.warns(ConslawWarning, match="By t = 1.125 the solution has changed what a wall needs"):
         solve((0, 1.8), dt=0.075)
+
+
+def test_a_parity_counts_as_a_condition():
+    with pytest.raises(InputError, match="Too many conditions at x = 0"):
+        run("bbm_bbm/ec2", {"eta": Even, "v": [0, Slope()]}, params={"depth": 1})
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_equation_of_first_order_in_x_takes_its_condition_at_either_end(sign):
+    scheme, wave = light_cone(), {"u": lambda x: np.cos(x)}
+    solve = partial(scheme.solve, wave, Grid(x=Interval(0, 1, 21)), (0, 0.5), 0.05, params={"a": sign})
+    solution = solve(boundary={"u": (lambda x, t: np.cos(x - sign * t), [])})
+    assert solution["u"][-1] == pytest.approx(np.cos(solution.grid.coords["x"] - sign / 2), abs=1e-3)
+    with pytest.raises(InputError, match="Too many conditions at x = 0 and x = 1: the PDE takes 1 in all"):
+        solve(boundary={"u": 0})
+
+
+@cache
+def light_cone():
+    a = sp.Symbol("a")
+    return conslaw.Scheme(conslaw.PDE(u.diff(x, t) - a * u, time=t), m.D(U[0].diff(t)) - a * m.mu(U[0])).compile()
+
+
+def test_a_false_mode_of_an_unresolved_layer_is_warned_of():
+    options = {"params": {"k": 0.002, "s": -1}, "boundary": {"u": (1, Robin(20, 1))}}
+    with pytest.warns(ConslawWarning, match="false mode"):
+        bounded.drift_diffusion().solve({"u": 1}, Grid(x=Interval(0, 1, 41)), (0, 5), 0.05, **options)
+
+
+@pytest.mark.slow
+def test_a_velocity_that_must_be_odd_is_checked_at_later_times_too():
+    c = sp.Function("c")(x, t)
+    pde = conslaw.PDE(u.diff(t) + (c * u - u.diff(x)).diff(x), time=t, fields=[u])
+    scheme = conslaw.Scheme(pde, U[0].diff(t) + m.Dc(c * U[0]) - bounded.L(U[0]))
+    with pytest.raises(InputError, match="only if c is odd"):
+        run(scheme, Even, params={"c": lambda x, t: np.sin(t)})
+
+
+@pytest.mark.slow
+def test_the_slope_of_the_data_can_decide_where_a_flow_enters():
+    pde = conslaw.PDE(u.diff(t) + u.diff(x) * (1 - u.diff(x)), time=t)
+    scheme = conslaw.Scheme(pde, U[0].diff(t) + m.Dc(U[0]) * (1 - m.Dc(U[0]))).compile()
+    boundary = {"u": ([], lambda x, t: 0.9 * x - 0.09 * t)}
+    solution = scheme.solve({"u": lambda x: 0.9 * x}, LINE, (0, 1), 0.1, boundary=boundary)
+    assert solution["u"][-1] == pytest.approx(0.9 * LINE.coords["x"] - 0.09)
