@@ -147,7 +147,7 @@ def fixed_zone(plan: Plan) -> int:
 
 def _distance(block: Block, alignment: Alignment, matrix: Array, nodes: int) -> int:
     """Over which the response dies away. If that takes more than the line's length, it gives several times that."""
-    for length in (length for length in _PROBE_LENGTHS if length < 8 * nodes):
+    for length in (length for length in _PROBE_LENGTHS if nodes / 8 < length < 8 * nodes):
         if 0 < (distance := probe(block, alignment, False, matrix, length, _DECAY)[0]) < length // 2 - length // 16:
             return distance
     return 4 * nodes
