@@ -12,8 +12,10 @@ import itertools
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from conslaw.runtime.core.arrays import Array, Indices
 from conslaw.runtime.core.kernels import LANES
@@ -102,15 +104,22 @@ class BoxLayout:
         )  # kernels may read a little further, as they work in whole rows
         self.rows = -(-math.prod(padded) // LANES)
         self.size = LANES * ((self.rows + 2 * self.first) | 1)
-        self._nodes = self.position_of(np.ix_(*map(np.arange, shape)))
+        self._padded = padded
+        self._inner: Any = (..., *(slice(pad, pad + n) for n, pad in zip(shape, pads, strict=True)))
 
-        every = LANES * self.first + np.arange(math.prod(padded))
-        sources = self.position_of(np.ix_(*(np.arange(-pad, n + pad) for n, pad in zip(shape, pads, strict=True))))
-        is_copy = sources.ravel() != every
-        self.copies, self.copy_sources = every[is_copy], sources.ravel()[is_copy]
-        self.uncounted = np.setdiff1d(
-            LANES * self.first + np.arange(LANES * self.rows), self._nodes, assume_unique=True
-        )
+        is_outside = np.ones(self.size, bool)
+        self._nodes_in(is_outside)[...] = False
+        start = LANES * self.first
+        self.uncounted = start + np.flatnonzero(is_outside[start : start + LANES * self.rows])
+        around = self.uncounted[self.uncounted < start + math.prod(padded)]
+        indices = np.unravel_index(around - start, padded)
+        sources = self.position_of([index - pad for index, pad in zip(indices, pads, strict=True)])
+        self.copies, self.copy_sources = around[sources != around], sources[sources != around]
+
+    def _nodes_in(self, laid_out: NDArray[Any]) -> NDArray[Any]:
+        """A view of the grid's own nodes."""
+        stored = laid_out[..., LANES * self.first : LANES * self.first + math.prod(self._padded)]
+        return np.asarray(stored.reshape(*laid_out.shape[:-1], *self._padded)[self._inner])
 
     def position_of(self, indices: Sequence[Indices]) -> Indices:
         positions = np.array(LANES * self.first, np.intp)
@@ -121,11 +130,11 @@ class BoxLayout:
         return positions
 
     def scatter(self, values: Array, laid_out: Array) -> None:
-        laid_out[..., self._nodes] = values
+        self._nodes_in(laid_out)[...] = values
         refresh_copies(self, laid_out)
 
     def gather(self, laid_out: Array) -> Array:
-        return laid_out.take(self._nodes, -1)
+        return self._nodes_in(laid_out).copy()
 
 
 Layout = LaneLayout | BoxLayout
