@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable, Sequence
 from functools import cache
 
@@ -10,6 +11,9 @@ import numpy as np
 from conslaw.runtime.core.arrays import Array
 from conslaw.runtime.core.manifest import Entry
 from conslaw.runtime.methods.tableau import Tableau
+from conslaw.runtime.space.discretization import Discretization
+
+_HIGHEST_FLOOR = 1e-9
 
 
 def couplings(
@@ -33,6 +37,18 @@ def influence(matrix: Array, entering: Array) -> Array:
         return np.nan_to_num(abs(np.linalg.inv(matrix * _phases(len(matrix)))) @ entering, copy=False)
     except np.linalg.LinAlgError:
         return np.eye(len(matrix))
+
+
+def floor(discretization: Discretization, tableau: Tableau, stiffness: list[float], mass: list[float]) -> float:
+    """The relative size of the corrections that round-off causes: 32ε Σ|Newton's entries| / Σ|mass entries|.
+
+    The numerator is the round-off of the residual. A solve divides that by the matrix, whose stiff entries cancel for
+    a long wave, which leaves only the mass operator.
+    """
+    sizes = sum(map(abs, stiffness)), sum(map(abs, mass))
+    size = sum(abs(weight) * each for weight, each in zip(tableau.blocks[0].weights, sizes, strict=True))
+    in_mass = sizes[1] if discretization.method else abs(discretization.dt * sum(mass))
+    return min(32 * sys.float_info.epsilon * size / max(in_mass, size * sys.float_info.epsilon), _HIGHEST_FLOOR)
 
 
 @cache

@@ -101,14 +101,19 @@ def has_spare_cell(discretization: Discretization) -> bool:
     return any(len(_centring_shifts(discretization.manifest, axis)) > 1 for axis in bounded)
 
 
-def _centring_shifts(manifest: Manifest, axis: int) -> list[tuple[int, ...]]:
-    """The ways to shift the equations so that each one's mass operator is within half a node of its row."""
-    options = []
+def centres_of(manifest: Manifest, axis: int) -> list[int]:
+    """By equation: the centre of its mass operator, or else of its whole stencil, in half steps."""
+    centres = []
     for equation in range(len(manifest.fields)):
         own = [entry for entry in manifest.entries if entry.equation == equation]
         offsets = [entry.offset[axis] for entry in [entry for entry in own if entry.in_mass] or own] or [0]
-        centre = (min(offsets) + max(offsets)) / 2
-        options.append(sorted({-math.floor(centre), -math.ceil(centre)}, key=abs))
+        centres.append(min(offsets) + max(offsets))
+    return centres
+
+
+def _centring_shifts(manifest: Manifest, axis: int) -> list[tuple[int, ...]]:
+    """The ways to shift the equations so that each one's mass operator is within half a node of its row."""
+    options = [sorted({-(centre // 2), -centre // 2}, key=abs) for centre in centres_of(manifest, axis)]
     return list(itertools.islice(itertools.product(*options), _MOST_CANDIDATES))
 
 

@@ -8,7 +8,6 @@ compared with a lane, the lanes are joined exactly instead.
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -34,7 +33,6 @@ _PROBE_LENGTHS = (128, 384, 1024, 4096, 16384, 65536)
 _WIDEST_JOINED = 40  # with this many diagonals, joining the lanes costs more than pivoting does
 _WORST_SINGLE_DEFECT = 3e-5
 _WORST_DEFECT = 1e-2
-_HIGHEST_FLOOR = 1e-9
 _WIDEST_RANGE = 1e-26  # of the fields' sizes; the lanes overlook a field below 1e-30 of the largest
 _TILE_BYTES = 800_000
 _LEAST_TILE_OVER_MARGIN = 6
@@ -115,7 +113,7 @@ def plan_lanes(domain: Domain, tableau: Tableau, state: Array, time: float) -> P
         found = [_choose(candidates, *own, rows) for own in zip(tableau.blocks, matrices, strict=True)]
         if len(choices := tuple(filter(None, found))) == len(found):
             influence = partial(_influence, discretization, tableau, largest)
-            plan = _plan(system, choices, tableau, rows, _floor(discretization, tableau, *largest), influence)
+            plan = _plan(system, choices, tableau, rows, noise.floor(discretization, tableau, *largest), influence)
             return _between_mirrors(plan, domain, tableau, matrices) if boundary and is_free else plan
     return None
 
@@ -235,18 +233,6 @@ def _tiles(system: _System, choices: tuple[Choice, ...], tableau: Tableau, rows:
 def _influence(discretization: Discretization, tableau: Tableau, largest: list[list[float]]) -> Array:
     couplings = noise.couplings(discretization.manifest.entries, len(discretization.manifest.fields), tableau, *largest)
     return noise.influence(couplings, couplings)
-
-
-def _floor(discretization: Discretization, tableau: Tableau, stiffness: list[float], mass: list[float]) -> float:
-    """The relative size of the corrections that round-off causes: 32ε Σ|Newton's entries| / Σ|mass entries|.
-
-    The numerator is the round-off of the residual. A solve divides that by the matrix, whose stiff entries cancel for
-    a long wave, which leaves only the mass operator.
-    """
-    sizes = sum(map(abs, stiffness)), sum(map(abs, mass))
-    size = sum(abs(weight) * each for weight, each in zip(tableau.blocks[0].weights, sizes, strict=True))
-    in_mass = sizes[1] if discretization.method else abs(discretization.dt * sum(mass))
-    return min(32 * sys.float_info.epsilon * size / max(in_mass, size * sys.float_info.epsilon), _HIGHEST_FLOOR)
 
 
 def _bytes_per_unknown(choice: Choice, block: Block) -> int:
