@@ -126,6 +126,7 @@ include "recorder.pxi"
 include "fixed.pxi"
 include "newton.pxi"
 include "stepper.pxi"
+include "scaled_newton.pxi"
 
 # For the solver of a line
 include "band.pxi"
@@ -134,3 +135,5 @@ include "spike.pxi"
 include "lane_newton.pxi"
 include "tiles.pxi"
 include "lane_loop.pxi"
+
+# For the solver of a plane or a box

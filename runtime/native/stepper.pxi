@@ -60,15 +60,18 @@ cdef class Stepper(Owner):
     def evaluate_residual(self):
         with nogil:
             self.set_clocks()
-            self.refresh_unknowns()
             pool_start(&self.pool, self.threads)
-            pool_run(&self.pool, residual_of_batch, <void*>self, (self.rows - 1) // self.equations.batch + 1)
+            self.find_residual()
             pool_stop(&self.pool)
 
     def accept(self):
         """Move the state on by the step that `unknowns` describe."""
         with nogil:
             self.move_state()
+
+    cdef void find_residual(self) noexcept nogil:
+        self.refresh_unknowns()
+        pool_run(&self.pool, residual_of_batch, <void*>self, (self.rows - 1) // self.equations.batch + 1)
 
     cdef void residual_of_batch(self, Py_ssize_t batch, Equations equations) noexcept nogil:
         cdef Py_ssize_t row = batch * equations.batch
