@@ -11,12 +11,12 @@ from typing import Any
 from conslaw.runtime.core import limits
 from conslaw.runtime.core.errors import InputError, OutOfMemory
 from conslaw.runtime.core.grid import Grid
-from conslaw.runtime.solvers.linear import require_few_entries, require_room_for_factors
+from conslaw.runtime.solvers.linear import require_few_entries
 from conslaw.runtime.space.discretization import Discretization
 from conslaw.storage.files import destination
 
 # Per node, field and stage: somewhat less than the leanest runs take, so that none that would fit is refused.
-_BYTES_ON_A_LINE, _BYTES_BEYOND = 40, 150
+_BYTES_ON_A_LINE, _BYTES_BEYOND = 40, 60
 
 
 @contextmanager
@@ -40,10 +40,6 @@ def require_room(discretization: Discretization, stored: int, output: Any) -> No
     if len(shape) > 1:
         (equations, fields), entries = discretization.manifest.algebraic_system, discretization.manifest.entries
         require_few_entries(shape, sum(entry.equation in equations and entry.field in fields for entry in entries))
-    if len(shape) > 1 and not any(discretization.grid._periodic):
-        require_few_entries(shape, len(discretization.manifest.entries))
-        reach = [(greatest - least + 1) // 2 for least, greatest in discretization.manifest.stencil]
-        require_room_for_factors(shape, reach, len(discretization.manifest.fields))
     moving = {each.name for each in discretization.manifest.coefficients if each.level is not None}
     values += math.prod(shape) * len(moving)  # these are stored too
     if output is None:

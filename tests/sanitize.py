@@ -21,6 +21,7 @@ TESTS = [
         "properties/test_proofs.py::test_once_compiled_it_keeps_its_invariants",
         "runtime/solvers/test_fallbacks.py",
         "runtime/test_protocols.py",
+        "runtime/solvers/test_box.py",
     ],
     [
         "runtime/solvers/test_fast_paths.py",

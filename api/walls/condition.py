@@ -194,6 +194,14 @@ class Walls(BoundaryCondition):
     def coefficient_rules(self, number: int, axis: int) -> Sequence[Rule]:
         return [wall.reflection.coefficients[number] if wall.reflection else () for wall in self.pairs[axis]]
 
+    def parities(self, axis: int, equations: int) -> Sequence[Sequence[int]]:
+        """Without a reflection, a given value is nearest to an odd mirror, and any other condition to an even one."""
+        by_wall = ((wall, [self.closures[wall][field] for field in self.facts.partners]) for wall in self.pairs[axis])
+        return [
+            wall.reflection.equations if wall.reflection else tuple(1 - 2 * own.gives_value for own in closures)
+            for wall, closures in by_wall
+        ]
+
     def wall_terms(self, domain: Domain) -> Sequence[WallTerm]:
         """They do not depend on the layout, so the side steps of a run need not prove its laws again."""
         key = domain.discretization.constants, domain.nodes

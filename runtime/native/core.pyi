@@ -6,6 +6,7 @@ from conslaw.runtime.core.arrays import Array, Indices
 
 WIDEST_BAND: int
 LARGEST_FLOOR: float
+LARGEST_PRIME: int
 OPERATIONS: list[str]
 
 def evaluate(
@@ -108,3 +109,12 @@ class LaneLoop:
         ends: Sequence[Any],
     ) -> None: ...
     def advance(self, steps: int) -> int: ...
+
+class BoxNewton(Newton):
+    find_influence: Any
+    fewest: int
+    wasted: int
+    def __init__(self, stepper: Stepper, axes: Sequence[Any], residual_starts: Any, unknown_starts: Any) -> None: ...
+    def keep_means(self, fields: Sequence[int], nodes: Collection[int]) -> None: ...
+    def invert_with(self, terms: Indices, tables: Any, couplings: Array) -> None: ...
+    def advance(self, steps: int, most_wasted: int) -> int: ...

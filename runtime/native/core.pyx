@@ -137,3 +137,4 @@ include "tiles.pxi"
 include "lane_loop.pxi"
 
 # For the solver of a plane or a box
+include "box_newton.pxi"

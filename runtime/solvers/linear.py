@@ -83,7 +83,7 @@ class SparseSolver:
     """SuperLU, with the unknowns ordered by nested dissection. If `careful`, it chooses its own order and pivots."""
 
     def __init__(self, pattern: Pattern, careful: bool) -> None:
-        require_room_for_factors(pattern.shape, pattern.reach, pattern.per_node)
+        _require_room_for_factors(pattern.shape, pattern.reach, pattern.per_node)
         nodes = np.arange(math.prod(pattern.shape)).reshape(pattern.shape)
         self._places = pattern.places(np.concatenate(_dissected(nodes, pattern.periodic, pattern.reach)))
         rows, columns = self._places[pattern.rows], self._places[pattern.columns]
@@ -116,14 +116,14 @@ def require_few_entries(shape: Sequence[int], per_node: int) -> None:
         )
 
 
-def require_room_for_factors(shape: Sequence[int], reach: Sequence[int], per_node: int) -> None:
+def _require_room_for_factors(shape: Sequence[int], reach: Sequence[int], per_node: int) -> None:
     """Refuse factors that cannot fit. A low estimate is 4m² entries for each separator of m unknowns."""
     lengths, entries, pieces = list(map(float, shape)), 0.0, 1
     while (longest := max(lengths)) > 2 * max(reach) + 1:
         axis = lengths.index(longest)
         entries += pieces * 4 * (math.prod(lengths) / longest * reach[axis] * per_node) ** 2
         lengths[axis], pieces = longest / 2, 2 * pieces
-    remedy = "Take a coarser grid. With a periodic axis and a small enough step, no factors are needed."
+    remedy = "Take a coarser grid. With a small enough step, most problems need no factors."
     limits.require_memory(8 * entries, f"Factoring a step's matrix on {tuple(shape)} nodes", remedy)
 
 

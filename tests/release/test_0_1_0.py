@@ -56,7 +56,9 @@ def test_a_run_is_resumed(name, ending, tmp_path):
     assert steps == (list(range(released.STOPPED_AT + 1, 9)) if ending else [])
     assert_close(resumed, Solution.load(STORED / f"{name}.nc"))
     assert_close(Solution.load(tmp_path / f"{name}{ending}.nc"), resumed)
-    assert resumed.stats["direct_steps"] == Solution.load(STORED / f"{name}.nc").stats["direct_steps"]
+    direct_steps = Solution.load(STORED / f"{name}.nc").stats["direct_steps"]
+    # That release took no step of a plane in compiled code.
+    assert resumed.stats["direct_steps"] == (min(direct_steps, released.STOPPED_AT) if ending else direct_steps)
 
 
 def test_pickled_data_load():

@@ -60,3 +60,15 @@ def drift_diffusion():
     k, s = sp.Function("k")(x), sp.Symbol("s")
     pde = PDE(u.diff(t) - (k * u.diff(x) + s * u).diff(x), time=t)
     return Scheme(pde, U[0].diff(t) - m.S(m.D(m.mu(k) * m.D(U[0]) + s * m.mu(U[0])), -1), laws={"mass": 1}).compile()
+
+
+@cache
+def box_heat():
+    """The mixed derivatives read the ghosts at the edges and the corners of the box."""
+    variables = sp.symbols("x y z")
+    w = sp.Function("w")(*variables, t)
+    mixed = w.diff(*variables[:2]) + w.diff(*variables[1:]) + w.diff(*variables) / 20
+    pde = PDE(w.diff(t) - sum(w.diff(each, 2) for each in variables) - mixed / 2, time=t)
+    W, (a, b, c) = pde.grid_functions()[0][0, 0, 0], pde.axes()
+    mixed = a.Dc(b.Dc(W)) + b.Dc(c.Dc(W)) + a.Dc(b.Dc(c.Dc(W))) / 20
+    return Scheme(pde, W.diff(t) - sum(k.S(k.D(W, 2), -1) for k in (a, b, c)) - mixed / 2).compile()

@@ -61,6 +61,10 @@ class BoundaryCondition(Checkpointed, ABC):
         """How a coefficient continues past each end of an axis. With no conditions, it is extrapolated."""
         return (), ()
 
+    def parities(self, axis: int, equations: int) -> Sequence[Sequence[int]]:
+        """[end, equation]: the signs of the mirrors that come nearest to this boundary. They serve only for speed."""
+        return [[-1] * equations] * 2
+
     def fingerprint(self, domain: Domain, data: Array) -> Array:
         """The part of the data by which a checkpoint recognises them."""
         return data

@@ -11,6 +11,8 @@ import pytest
 
 import conslaw
 from conslaw import ConslawWarning, Dirichlet, Grid, InputError, Periodic, Solution
+from conslaw.runtime.solvers.blocks import BlockSolver, KrylovSolver
+from conslaw.runtime.solvers.chain import CHAIN
 from conslaw.runtime.stepping import monitor, simulation
 from conslaw.specs import boussinesq, pkp
 
@@ -33,10 +35,10 @@ def bounded(**more):
     return mc2.solve(wave, Grid(x=Dirichlet(0, 50, 101)), (0, 15), 0.25, boundary=wave, **more)
 
 
-def plane(nodes):
+def plane(nodes, *chain):
     grid = Grid(x=Periodic(0, 40, nodes), y=Periodic(0, 40, nodes))
     data = {"u": lambda x, y: np.sin((x + y) * np.pi / 20) + 0.3 * np.cos(x * np.pi / 10)}
-    return lambda **more: conslaw.load("pkp/mc1").solve(data, grid, (0, 5), 0.1, **more)
+    return lambda **more: conslaw.load("pkp/mc1")._using(chain or CHAIN).solve(data, grid, (0, 5), 0.1, **more)
 
 
 RUNS = {
@@ -48,8 +50,9 @@ RUNS = {
     "falling back": periodic("mc2", 240, 8),
     "dirichlet": bounded,
     "three levels": lambda **more: boussinesq.soliton.solve(conslaw.load("boussinesq/ps"), t_eval=[0, 3.1, 25], **more),
-    "sparse factors": plane(15),
-    "krylov": plane(101),
+    "sparse factors": plane(15, BlockSolver),
+    "krylov": plane(101, KrylovSolver, BlockSolver),
+    "box": plane(33),
     "bounded plane": lambda **more: pkp.kink.solve(
         conslaw.load("pkp/mc1"), grid=Grid(x=Dirichlet(-0.5, 0.5, 21), y=Dirichlet(-10, 10, 15)), dt=0.1, **more
     ),
@@ -97,7 +100,7 @@ class Interrupter:
             sys.settrace(None)
 
 
-@pytest.mark.parametrize("name", ["local laws", "falling back", "dirichlet", "sparse factors", "bounded plane"])
+@pytest.mark.parametrize("name", ["local laws", "falling back", "dirichlet", "sparse factors", "box", "bounded plane"])
 def test_ctrl_c_in_the_middle_of_a_step_leaves_an_exact_checkpoint(name, tmp_path, monkeypatch):
     monkeypatch.setattr(monitor, "_VALUES_PER_BATCH", 1000)
     run, whole = RUNS[name], (watcher := Interrupter()).run(RUNS[name])

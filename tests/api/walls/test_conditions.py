@@ -1,6 +1,6 @@
 """Walls that are no mirrors: their order, their solvers, their invariants, and their data."""
 
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import pytest
@@ -60,18 +60,6 @@ def test_a_soliton_passes_through_walls_with_moving_data(name, way, order):
     assert found == pytest.approx(order, abs=0.2)
 
 
-@cache
-def box_heat():
-    """The mixed derivatives read the ghosts at the edges and the corners of the box."""
-    variables = sp.symbols("x y z")
-    w = sp.Function("w")(*variables, t)
-    mixed = w.diff(*variables[:2]) + w.diff(*variables[1:]) + w.diff(*variables) / 20
-    pde = PDE(w.diff(t) - sum(w.diff(each, 2) for each in variables) - mixed / 2, time=t)
-    W, (a, b, c) = pde.grid_functions()[0][0, 0, 0], pde.axes()
-    mixed = a.Dc(b.Dc(W)) + b.Dc(c.Dc(W)) + a.Dc(b.Dc(c.Dc(W))) / 20
-    return Scheme(pde, W.diff(t) - sum(k.S(k.D(W, 2), -1) for k in (a, b, c)) - mixed / 2).compile()
-
-
 def growing(x, y, z, t):
     return exp(x + y / 2 - z + (2.25 - 0.0125) * t)
 
@@ -90,13 +78,15 @@ def test_the_corners_of_a_box(kinds):
     def grid_of(cells):
         return Grid(**{name: axis(kind, 0, 1, cells) for name, kind in zip("xyz", kinds, strict=True)})
 
-    assert order_of(box_heat(), {"w": growing}, grid_of, {"w": walls}, 0.1, 8) > 1.7  # it nears 2 slowly on cells
+    assert (
+        order_of(bounded.box_heat(), {"w": growing}, grid_of, {"w": walls}, 0.1, 8) > 1.7
+    )  # it nears 2 slowly on cells
 
 
 def test_gmres_folds_the_ghosts_of_a_channel():
     grid = Grid(x=Interval(0, 1, 9), y=Periodic(0, 2 * pi, 6), z=Cells(0, 1, 7))
     walls = {"w": {"x": (Slope(1), Robin(2, 1, lambda x, y, z, t: sin(y) * z * t)), "z": (0, Slope(0))}}
-    runs = (box_heat()._using([partial(KrylovSolver, fewest_nodes=1)]), pivoting(box_heat()))
+    runs = (bounded.box_heat()._using([partial(KrylovSolver, fewest_nodes=1)]), pivoting(bounded.box_heat()))
     by_gmres, direct = (own.solve({"w": 0}, grid, (0, 1), 0.25, boundary=walls) for own in runs)
     assert abs(by_gmres["w"] - direct["w"]).max() < 1e-13
 

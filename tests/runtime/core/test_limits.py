@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from conslaw import PDE, Dirichlet, Grid, InputError, Scheme
-from conslaw.runtime.core import machine
+from conslaw.runtime.core import limits
 
 from support.equations import ROOT, U, heat_plane, line, m, t, u, x
+from support.solvers import pivoting
 
 PROGRAM = f"""
 import resource, sys
@@ -73,8 +74,9 @@ def test_schemes_near_the_limits_run(reach, degree):
     assert abs(solution["u"][-1] / 1e-6 - np.sin(solution.grid.coords["x"] - 1)).max() < 1e-3
 
 
-def test_a_matrix_too_large_for_superlu_is_refused_before_any_work(monkeypatch):
-    monkeypatch.setattr(machine, "memory", lambda: 2**40)
-    grid = Grid(x=Dirichlet(0, 1, 4000), y=Dirichlet(0, 1, 4000))
-    with pytest.raises(InputError, match="is 80,000,000, and the limit is 71,000,000. SuperLU"):
-        heat_plane.compile().solve({"u": None}, grid, (0, 1), 1, boundary={"u": 0})
+def test_a_matrix_too_large_for_superlu_is_refused_only_if_a_step_needs_it(monkeypatch):
+    monkeypatch.setattr(limits, "SPARSE_ENTRIES", 7_100)
+    scheme, arguments = heat_plane.compile(), ({"u": 1}, Grid(x=Dirichlet(0, 1, 40), y=Dirichlet(0, 1, 40)), (0, 1), 1)
+    assert scheme.solve(*arguments, boundary={"u": 1}).stats["direct_steps"] == 0
+    with pytest.raises(InputError, match="is 8,000, and the limit is 7,100. SuperLU"):
+        pivoting(scheme).solve(*arguments, boundary={"u": 0})

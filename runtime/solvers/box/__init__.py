@@ -1,0 +1,1 @@
+"""The compiled solver for two or three space variables."""
