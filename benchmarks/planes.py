@@ -1,81 +1,91 @@
-"""A step of a periodic 2-D dispersive scheme, beside Newton with a fresh `splu` at each iteration.
+"""Planes and boxes, beside the NumPy programs that a practised user writes for the same schemes.
 
-    python benchmarks/planes.py [--nodes N]
+    python benchmarks/planes.py
 
-The scheme is Zabusky and Kruskal's for the Zakharov-Kuznetsov equation, with midpoint, at dx = dy = 0.25 and
-dt = 0.05, on one core. The baseline takes one step, which the two must agree on. The baseline needs minutes
-and several GB on 512 × 512 nodes.
+Each time is the best of several whole calls of 40 steps, set-up included, on one core unless said otherwise.
+Exits with 1 if a target is missed.
 """
 
 import os
+import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # must precede NumPy
 
-import argparse
-import sys
-import time
+import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import scipy.sparse as sparse
-import sympy as sp
-from scipy.sparse.linalg import splu
 
-from conslaw import PDE, Grid, Periodic, Scheme
+from conslaw import Grid, Periodic
 
+from baselines import nls2d_expert, wave2d_expert, zk_expert
+from plane_problems import nls, wave, zk
 from targets import Targets, peak_bytes
 from timing import best_times
 
-STEP, DT, STEPS = 0.25, 0.05, 10
-
-x, y, t = sp.symbols("x y t")
-u = sp.Function("u")(x, y, t)
-pde = PDE(u.diff(t) + (u**2 / 2 + u.diff(x, 2) + u.diff(y, 2)).diff(x), time=t, laws={"momentum": u})
-(U,), (m, n) = pde.grid_functions(), pde.axes()
-advection = (U[-1, 0] + U[0, 0] + U[1, 0]) / 3 * m.Dc(U[0, 0])
-dispersion = m.Dc(m.D(U[-1, 0], 2) + n.D(U[0, -1], 2))
-scheme = Scheme(pde, U[0, 0].diff(t) + advection + dispersion, laws={"momentum": U[0, 0]}).compile()
-
-
-def ours(nodes, steps, threads=1):
-    """Bumps repeat every 16 units, so that no part of the grid is idle."""
-    grid = Grid(x=Periodic(0, nodes * STEP, nodes), y=Periodic(0, nodes * STEP, nodes))
-    data = {"u": lambda x, y: 2 * np.exp(3 * (np.cos(np.pi * x / 8) + np.cos(np.pi * y / 8) - 2))}
-    return scheme.solve(data, grid, (0, steps * DT), DT, threads=threads)
+STEPS = 40
+ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": "33554432", "MALLOC_TRIM_THRESHOLD_": "2000000000"}
+RACES = {
+    "Zakharov-Kuznetsov, 256²": (zk, zk_expert),
+    "NLS, 256²": (nls, nls2d_expert),
+    "NLS, 256², zero walls": (partial(nls, walls=True), nls2d_expert),
+    "NLS, 64³": (partial(nls, 64, dims=3), nls2d_expert),
+    "Klein-Gordon, 256²": (wave, wave2d_expert),
+    "Klein-Gordon, 256², zero walls": (partial(wave, walls=True), wave2d_expert),
+    "Klein-Gordon, 64³, zero walls": (partial(wave, 64, walls=True, dims=3), wave2d_expert),
+}
 
 
-def newton_with_splu(start):
-    nodes, old = len(start), start.ravel()
-    line, cycle = sparse.eye(nodes), sparse.eye(nodes, k=1) + sparse.eye(nodes, k=1 - nodes)
-    sx, sy, eye = sparse.kron(cycle, line, "csr"), sparse.kron(line, cycle, "csr"), sparse.eye(nodes**2)
-    mean, slope = (sx + eye + sx.T) / 3, (sx - sx.T) / (2 * STEP)
-    linear = slope @ (sx + sx.T + sy + sy.T - 4 * eye) / STEP**2
-    middle, last = old.copy(), None
-    while True:
-        residual = middle - old + DT / 2 * ((mean @ middle) * (slope @ middle) + linear @ middle)
-        jacobian = eye + DT / 2 * (sparse.diags(slope @ middle) @ mean + sparse.diags(mean @ middle) @ slope + linear)
-        change = splu(jacobian.tocsc()).solve(residual)
-        middle, size = middle - change, abs(change).max()
-        if last and size * size / last <= 1e-15:
-            return (2 * middle - old).reshape(start.shape)
-        last = size
+def race(targets, name, case, baseline):
+    walls = {"walls": True} if case.boundary else {}
+    ours, theirs = (
+        partial(case.solve, STEPS),
+        partial(baseline.run, case.dx, case.dt, STEPS, *case.data.values(), **walls),
+    )
+    solution = ours()
+    difference = abs(np.squeeze([solution[field][-1] for field in solution]) - np.array(theirs())).max()
+    if not difference < 1e-11:
+        sys.exit(f"{name}: conslaw and {baseline.__name__} differ by {difference:.1e}")
+    our_time, their_time = (1e9 * each / STEPS / math.prod(case.grid.shape) for each in best_times([ours, theirs], 2))
+    targets.at_least(f"{name}: times as fast as NumPy ({our_time:.0f} ns)", their_time / our_time, 4)
+
+
+def zk_on(nx, ny):
+    """The bumps are stretched a little, so that they stay periodic."""
+    case = zk()
+    grid = Grid(x=Periodic(0, nx * case.dx, nx), y=Periodic(0, ny * case.dx, ny))
+    phases = [2 * np.pi * round(n / 64) * own / (n * case.dx) for n, own in zip(grid.shape, grid.mesh(), strict=True)]
+    return replace(case, grid=grid, data={"u": 2 * np.exp(3 * (np.cos(phases[0]) + np.cos(phases[1]) - 2))})
+
+
+def measure_sizes(targets):
+    """It must come first, while the peak of memory is still the present size."""
+    zk_on(64, 64).solve(1)
+    before, large = peak_bytes(), zk_on(2048, 2048)
+    large.solve(10)
+    targets.at_most("Zakharov-Kuznetsov, 2048²: bytes a node, data included", (peak_bytes() - before) / 2048**2, 150)
+    cases = [zk_on(256, 256), zk_on(240, 200), zk_on(251, 257), large]
+    runs = [partial(case.solve, STEPS) for case in cases]
+    times = best_times([*runs, partial(runs[0], method="gl4")], 2, turns=2)
+    usual, *others = (each / math.prod(case.grid.shape) for each, case in zip(times, cases, strict=False))
+    for case, own, most in zip(cases[1:], others, (1.3, 3, 1.5), strict=True):
+        targets.at_most(f"a node on {case.grid.shape} ÷ on 256²", own / usual, most)
+    targets.at_most("gl4 ÷ midpoint", times[-1] / times[0], 4)
+    alone, threaded = best_times([partial(zk_on(1024, 1024).solve, STEPS, threads) for threads in (1, 2)], 2, turns=2)
+    targets.at_least("1024²: two threads, times as fast as one", alone / threaded, 1.6)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--nodes", type=int, default=512, help="along each axis; a multiple of 128")
-    nodes, targets = parser.parse_args().nodes, Targets("Two dimensions")
-    first, (seconds,) = ours(nodes, 1), best_times([partial(ours, nodes, STEPS)], 3)
-    targets.show(f"{nodes}²: ns per node per step", 1e9 * seconds / STEPS / nodes**2)
-    targets.at_most(f"{nodes}²: MB", peak_bytes() / 2**20, 1024)
-    runs = [partial(ours, nodes // 2, STEPS), partial(ours, 2 * nodes, STEPS), partial(ours, 2 * nodes, STEPS, 2)]
-    small, large, threaded = best_times(runs, 3, turns=2)
-    targets.at_most(f"a node at {2 * nodes}² ÷ at {nodes // 2}²", large / small / 16, 2)
-    targets.show(f"{2 * nodes}²: two threads, times as fast as one", large / threaded)
-    began = time.perf_counter()
-    difference = abs(newton_with_splu(first["u"][0]) - first["u"][-1]).max()
-    targets.at_least(f"{nodes}²: times as fast as splu", (time.perf_counter() - began) / (seconds / STEPS), 20)
-    targets.at_most("their difference", difference, 1e-11)
+    if not ALLOCATOR.items() <= os.environ.items():  # or page faults would slow the baselines
+        os.execve(sys.executable, [sys.executable, *sys.argv], os.environ | ALLOCATOR)
+    targets = Targets("Planes and boxes")
+    measure_sizes(targets)
+    for name, (make, baseline) in RACES.items():
+        race(targets, name, make(), baseline)
+    for name, case in (("Zakharov-Kuznetsov", zk(64)), ("NLS", nls(64)), ("Klein-Gordon", wave(64))):
+        drifts = case.solve(20_000).drift
+        targets.at_most(f"{name}, 64²: drift in 20,000 steps", max(drifts[law] for law in case.scheme.laws), 1e-12)
     return targets.report()
 
 
