@@ -23,7 +23,7 @@ PORTABLE = ("-DCONSLAW_PORTABLE",)
 _FOR_GCC = ("-fno-predictive-commoning",)
 _NATIVE = ("-march=native", "-mtune=native")
 EXTENSION_SUFFIX = str(sysconfig.get_config_var("EXT_SUFFIX"))
-_HEADER = "targets.h"
+_HEADERS = ("targets.h", "elementary.h")
 _INSTALL = "Install GCC or Clang (`apt install build-essential`, `xcode-select --install`), or point CC at one."
 
 
@@ -49,7 +49,7 @@ def fingerprint() -> str:
         FLAGS,
         _FOR_GCC,
         _NATIVE,
-        _header(),
+        _shipped_headers(),
         _processor(),
     )
     return repr((*parts, EXTENSION_SUFFIX, importlib.metadata.version("cython")))
@@ -61,7 +61,8 @@ def build(source: str, module: str, folder: Path, *, portable: bool = False) -> 
     headers = dict.fromkeys(sysconfig.get_paths()[kind] for kind in ("include", "platinclude"))
     if not any(Path(path, "Python.h").exists() for path in headers):
         raise BuildError("Python's C headers are missing. Install them, as with `apt install python3-dev`.")
-    (folder / _HEADER).write_bytes(_header())
+    for name, text in _shipped_headers().items():
+        (folder / name).write_bytes(text)
     (folder / "kernels.pyx").write_text(source, "utf-8")
     _check(_run([sys.executable, "-m", "cython", "--module-name", module, "kernels.pyx"], folder), "Cython failed.")
 
@@ -84,8 +85,8 @@ def _version(command: Sequence[str]) -> str:
     return _run([*command, "--version"], None).stdout
 
 
-def _header() -> bytes:
-    return files("conslaw.runtime.native").joinpath(_HEADER).read_bytes()
+def _shipped_headers() -> dict[str, bytes]:
+    return {name: files("conslaw.runtime.native").joinpath(name).read_bytes() for name in _HEADERS}
 
 
 def _user_flags() -> list[str]:

@@ -29,6 +29,7 @@ def _over_radius_squared(top: Node, y: Node, x: Node) -> Node:
 
 # Functions have their names in C's math.h, apart from those in OWN, which the Cython template defines.
 OWN = ("sign", "sinc")
+VECTORISED = ("sin", "cos", "exp", "log", "sinh", "cosh", "tanh")  # those in runtime/native/elementary.h
 PARTIALS: dict[str, Callable[..., tuple[Node, ...]]] = {
     "sin": lambda x: (call("cos", x),),
     "cos": lambda x: (_minus(call("sin", x)),),
