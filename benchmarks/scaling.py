@@ -68,6 +68,16 @@ def measure_complex(targets: Targets) -> None:
     targets.at_most("  its cost ÷ the pair's", first / second, 1.1)
 
 
+def measure_functions(targets: Targets) -> None:
+    """The sine-Gordon schemes, which call sin, beside one of the same shape that is a polynomial."""
+    grid, initial = soliton_train(NODES)
+    names = "sine_gordon/ec2", "sine_gordon/mc2", "nls/ec2"
+    runs = [partial(conslaw.load(name).solve, initial, grid, (0, 20), 0.1, threads=1) for name in names]
+    energy, momentum, polynomial = best_times(runs, 2, turns=10)
+    targets.at_most("sine_gordon/ec2 ÷ nls/ec2", energy / polynomial, 4)
+    targets.show("sine_gordon/mc2 ÷ nls/ec2", momentum / polynomial)
+
+
 def measure_memory(targets: Targets) -> None:
     """It must come early, while the peak is still the present size."""
     grid, initial = conslaw.Grid(x=conslaw.Periodic(0, LONG_GRID * STEP, LONG_GRID)), np.empty(LONG_GRID)
@@ -136,7 +146,8 @@ def measure_long_run(targets: Targets) -> None:
 def main() -> int:
     targets = Targets("Scaling")
     first = measure_long_run, measure_memory  # they read the peak of memory
-    for measure in (*first, measure_schemes, measure_complex, measure_grids, measure_growth, measure_drifts):
+    schemes = measure_schemes, measure_complex, measure_functions
+    for measure in (*first, *schemes, measure_grids, measure_growth, measure_drifts):
         measure(targets)
     return targets.report()
 

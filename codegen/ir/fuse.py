@@ -9,10 +9,12 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from conslaw.codegen.ir.average import Chord
 from conslaw.codegen.ir.collect import collect
 from conslaw.codegen.ir.differentiate import kept_finite
 from conslaw.codegen.ir.eliminate import applied, eliminations, linear_part, operators, reduced_row
@@ -22,6 +24,8 @@ from conslaw.codegen.ir.nodes import ONE, ZERO, Load, Node, Scalar, add, const, 
 from conslaw.codegen.ir.program import TIME, Assignment, System, field_array, step, unknown_array, weight
 from conslaw.runtime.core.manifest import Elimination, Entry
 from conslaw.runtime.methods.tableau import Tableau
+
+_FEWEST_POINTS_TO_AVOID = 3  # a shorter quadrature costs too little for closed forms to pay
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,8 @@ class _Fusion:
             self.table["weights"][0, 0] = ONE
         self.buffers: dict[Node, str] = {}
         self.terms = [self._terms(equation) for equation in system.equations]
+        # With one stage, U is linear in time. Several points are then a quadrature of the mean along that chord.
+        self.chord = self._chord() if tableau.stages == 1 and len(self.points) >= _FEWEST_POINTS_TO_AVOID else None
 
     def step(self) -> Step:
         paired = {equation for each in self.eliminated for equation in each.equations}
@@ -134,6 +140,23 @@ class _Fusion:
 
         return rewriter(replace)
 
+    def _chord(self) -> Chord:
+        fields = {field_array(0, field): field for field in self.retained}
+
+        def half_change(load: Load) -> Node:
+            rate = shifted(self._slot(0, 1, fields[load.array]), load.offset[0])
+            return multiply([const(Fraction(1, 2)), step(1), rate])
+
+        def at_middle(leaf: Node) -> Node | None:
+            if not isinstance(leaf, Load):
+                return None
+            if leaf.array not in fields:
+                return self._at(0)(leaf)  # U_t and the given arrays are the same at every point
+            start = Load(leaf.array, (0,))
+            return shifted(self._buffered(add([start, half_change(start)])), leaf.offset[0])
+
+        return Chord(frozenset(fields), rewriter(at_middle), half_change)
+
     def _equation(self, row: int, mix: Sequence[Node], is_reread: bool) -> Node:
         """A combination of the stages of an equation, with the eliminated fields' unknowns at zero."""
         mass, linear, others = self.terms[row]
@@ -141,10 +164,13 @@ class _Fusion:
             return multiply([mix[0], self._equation(row, [ONE], is_reread)])
         weights = [add(map(multiply, zip(mix, column, strict=True))) for column in self.table["weights"].T]
 
+        total = add(w for w, is_tangent in zip(weights, self.tableau.is_tangent, strict=False) if not is_tangent)
+
         def over_points(expr: Node) -> Node:
+            mean, expr = self.chord.split(expr) if self.chord else (ZERO, expr)
             changes = {False: expr, True: tangent(self.system, expr)}
             values = (self._at(point)(changes[bool(self.tableau.is_tangent[point])]) for point in self.points)
-            return add(map(multiply, zip(weights, values, strict=True)))
+            return add([multiply([total, mean]), *map(multiply, zip(weights, values, strict=True))])
 
         def on_unknowns(stage: int) -> Node:
             arrays = {field_array(1, field): unknown_array(stage, field) for field in self.retained}
@@ -152,7 +178,6 @@ class _Fusion:
                 mass
             )
 
-        total = add(w for w, is_tangent in zip(weights, self.tableau.is_tangent, strict=False) if not is_tangent)
         rest = self._buffered(over_points(others.rest)) if is_reread else over_points(others.rest)
         return add(
             [

@@ -9,7 +9,8 @@ import sympy as sp
 from conslaw.codegen.algebra.grid_functions import GridValue
 from conslaw.codegen.ir.nodes import Call, Const, Load, Power, Product, Scalar, Sum
 
-_FUNCTIONS = {"select": np.where, "finite_or_zero": np.nan_to_num, "atan": np.arctan, ">": np.greater}
+_FUNCTIONS = {"select": np.where, "finite_or_zero": np.nan_to_num, "atan": np.arctan, ">": np.greater, "<": np.less}
+_FUNCTIONS["sinc"] = lambda x: np.sinc(x / np.pi)
 
 
 def value(expr, names):

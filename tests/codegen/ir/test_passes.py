@@ -7,6 +7,7 @@ import sympy as sp
 
 from conslaw.codegen.algebra.grid_functions import GridValue
 from conslaw.codegen.emit.printer import literal, printer
+from conslaw.codegen.ir.average import Chord
 from conslaw.codegen.ir.collect import collect
 from conslaw.codegen.ir.differentiate import derivative
 from conslaw.codegen.ir.fluxes import difference_fluxes
@@ -84,6 +85,25 @@ def test_derivatives_equal_sympys(seed):
     ours = derivative(lower(expr), lambda leaf: ONE if leaf == Load("u", (0,)) else ZERO)
     real = sp.Dummy(real=True)
     assert_close(value(ours, NAMES), exact(expr.xreplace({U[0]: real}).diff(real).xreplace({real: U[0]})))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_means_along_a_chord_equal_those_by_quadrature(seed):
+    rng = random.Random(seed)
+    function = [sp.sin, sp.cos, sp.exp, sp.sinh, sp.cosh][seed % 5]
+    closed = V[0] * m.D(function(a * U[0] - V[1] * U[1] + b)) + m.D(U[0], 2)
+    node = lower(closed + random_stencil_expression(rng, [U, V], m, [a, b]))
+    chord = Chord(frozenset("u"), lambda expr: expr, lambda load: Load("half", load.offset))
+    half = 0.3 * np.random.default_rng(seed).uniform(-1, 1, 23) * (np.arange(23) > 3)
+
+    def by_quadrature(expr):
+        rule = zip(*np.polynomial.legendre.leggauss(30), strict=True)
+        return sum(w / 2 * value(expr, NAMES | {"u": NAMES["u"] + s * half}) for s, w in rule)
+
+    mean, others = chord.split(node)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        assert_close(value(mean, NAMES | {"half": half}) + by_quadrature(others), by_quadrature(node))
+    assert chord.split(lower(closed))[1] == ZERO
 
 
 def test_nothing_constant_is_computed_in_a_loop():

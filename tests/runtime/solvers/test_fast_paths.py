@@ -71,6 +71,27 @@ def test_two_fields_are_eliminated_and_a_third_equation_is_left(plans):
     assert len(plans[0].choices[0].alignment.equations) == 3
 
 
+def test_means_in_closed_form_equal_those_by_quadrature(plans):
+    def force(w, slope, difference):
+        return sp.cos(2 * w + 1) + w**3 - difference(sp.exp(slope))
+
+    pde = PDE([u.diff(t) - v, v.diff(t) + force(u, u.diff(x), lambda flux: flux.diff(x))], time=t)
+    U, V = pde.grid_functions()
+    discrete = force(U[0], m.D(U[-1]), m.D)
+    scheme = Scheme(pde, [U[0].diff(t) - V[0], V[0].diff(t) + discrete], laws={"energy": (discrete, V[0])}).compile()
+    grid = line(90, 0, 12 * np.pi)
+    quick, _ = assert_equals_pivoting(recording(scheme, plans), lambda s: s.solve(ripples(s, grid), grid, (0, 2), 0.1))
+    assert plans[0].fused_scalars is not None
+    assert quick.drift["energy"] < 1e-13
+
+
+def test_a_mean_in_closed_form_is_exact_over_many_turns():
+    """The angle turns by 60 radians in a step, which no quadrature of 12 points can follow."""
+    grid = line(64, 0, 8 * np.pi)
+    solution = conslaw.load("sine_gordon/ec2").solve({"u": np.sin, "v": 600}, grid, (0, 2), 0.1)
+    assert np.ptp(solution.invariants["energy"]) < 1e-14 * solution.invariants["energy"][0]
+
+
 def test_a_field_is_kept_where_its_two_stencils_share_a_root(plans):
     """μ and the centred difference both vanish on the shortest wave."""
     pde = PDE([u.diff(t) - v.diff(x), v.diff(t) - (u + u**2).diff(x)], time=t)
