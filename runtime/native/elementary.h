@@ -74,9 +74,9 @@ ELEMENTARY double times_sign_of(double value, double x) { return from_bits(bits_
 /* Infinities and NaN exceed every limit. */
 ELEMENTARY uint64_t exceeds(double x, double limit) { return (bits_of(limit) - bits_of(fabs(x))) | ALWAYS_BEYOND; }
 
+/* The loop is unrolled after inlining. With a pragma Clang would unroll it too early, and then not vectorise. */
 ELEMENTARY double horner(const double *series, int terms, double x) {
     double sum = series[terms - 1];
-#pragma GCC unroll 16
     for (int k = terms - 2; k >= 0; k--) sum = sum * x + series[k];
     return sum;
 }
