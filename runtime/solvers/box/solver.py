@@ -59,9 +59,10 @@ class BoxSolver(StepSolver):
             return
         self._axes[1:1] = [flat_axis(len(self._axes[0].counts))] * (len(found) == 2)
         stepper.use_plain_equations()
-        stepper.round_off.floor = max(
-            stepper.round_off.floor, noise.floor(domain.discretization, tableau, *self.frozen.tolist())
-        )
+        floor = noise.floor(domain.discretization, tableau, *self.frozen.tolist())
+        stepper.round_off.floor = max(stepper.round_off.floor, floor)
+        # A change of the state shows in the iterations. But a stiff coefficient could fall with time unnoticed.
+        self._may_drift = manifest.uses_time or any(each.level is not None for each in manifest.coefficients)
         wraps = domain.grid._periodic
         starts = (
             [
@@ -96,14 +97,16 @@ class BoxSolver(StepSolver):
             wait = min(2 * self.patience + 1, _LONGEST_WAIT) if now == self.next_try else 1
             self.patience, self.next_try = wait, now + wait
             return 0
-        if self.frozen_step != now and (has_failed or newton.wasted > _MOST_WASTED or now == self.next_try):
+        is_stale = has_failed or newton.wasted > _MOST_WASTED or now == self.next_try
+        is_stale = is_stale or (self._may_drift and not self._is_near(self.frozen, self._samples()))
+        if is_stale and self.frozen_step != now:
             self.frozen, self._is_inverted, made = self._typical_jacobian(), False, stepper.factorizations + 1
             newton.fewest = 0
             self.frozen_step, stepper.factorizations, newton.wasted, newton.failed_step = now, made, 0, 0
         if not self._is_inverted and not self._invert(newton):
             newton.failed_step, self.frozen_step = now + 1, now
             return self.advance(steps)
-        return newton.advance(steps, _MOST_WASTED) or self.advance(steps)
+        return newton.advance(1 if self._may_drift else steps, _MOST_WASTED) or self.advance(steps)
 
     def _stencils(self) -> list[Any]:
         values = (np.einsum("w,we", block.weights, self.frozen) for block in self._stepper.tableau.blocks)
@@ -128,9 +131,23 @@ class BoxSolver(StepSolver):
 
         It is zero if no one stencil is near them all.
         """
+        values, weights = self._samples(), self._stepper.tableau.blocks[0].weights
+        with np.errstate(all="ignore"):
+            middle = _middle(values, np.einsum("w,wen->ne", np.abs(weights), values))
+        return middle if self._is_near(middle, values) else np.zeros_like(middle)
+
+    def _is_near(self, typical: Array, samples: Array) -> bool:
+        weights = self._stepper.tableau.blocks[0].weights
+        with np.errstate(all="ignore"):
+            gain = least_gain(self._manifest, *(np.einsum("w,w...", weights, own) for own in (typical, samples)))
+        return gain >= _LEAST_GAIN
+
+    def _samples(self) -> Array:
+        """[∂A/∂U or ∂A/∂U_t, entry, node], at nodes that are spread out and where each input is least and greatest."""
         state, tableau = self._stepper.state, self._stepper.tableau
+        time = state.time + tableau.times[-1] * tableau.dt
         discretization, layout, entries = state.domain.discretization, state.domain.layout, self._manifest.entries
-        newest, given = state.values[-1], state.inputs.at(state.time)
+        newest, given = state.values[-1], state.inputs.at(time)
         inputs = [*given, *state.values.reshape(-1, layout.size), *(0 * newest if discretization.method else newest)]
         nodes = state.domain.positions(state.domain.conserving).ravel()
         extremes = [
@@ -143,7 +160,7 @@ class BoxSolver(StepSolver):
         rows = np.minimum(np.append(spread, extremes) // LANES, layout.first + layout.rows - count)
         values = np.zeros((2, len(entries), len(rows), LANES * count))
         for part, selected in zip(values, ((1, 0), (0, 1)), strict=True):
-            scalars = discretization.scalars(state.time, selected)
+            scalars = discretization.scalars(time, selected)
             for piece, row in enumerate(rows.tolist()):
                 evaluate(
                     discretization.kernels["jacobian"], scalars, layout.strides, inputs, part[:, piece], row, count
@@ -151,12 +168,7 @@ class BoxSolver(StepSolver):
         is_uniform = [entry.uniform for entry in entries]
         values[:, is_uniform] = values[:, is_uniform, :, :1]  # such an entry is written only once
         positions = LANES * rows[:, None] + np.arange(LANES * count)
-        values = values[:, :, nodes[np.searchsorted(nodes, positions).clip(max=len(nodes) - 1)] == positions]
-        with np.errstate(all="ignore"):
-            weights = tableau.blocks[0].weights
-            middle = _middle(values, np.einsum("w,wen->ne", np.abs(weights), values))
-            gain = least_gain(self._manifest, *(np.einsum("w,w...", weights, own) for own in (middle, values)))
-        return middle if gain >= _LEAST_GAIN else np.zeros_like(middle)
+        return np.asarray(values[:, :, nodes[np.searchsorted(nodes, positions).clip(max=len(nodes) - 1)] == positions])
 
     def save(self) -> Saved:
         own = checkpoints.attributes(self, "box", _OWN)

@@ -104,6 +104,16 @@ def test_a_small_ripple_spreads_where_the_stiffness_is_least(high, low):
     assert (ours.stats["direct_steps"] == 0) == (high == 1)
 
 
+def test_a_stiffness_that_falls_with_time_is_noticed():
+    u, k = sp.Function("u")(x, y, t), sp.Piecewise((1000, t < sp.Rational(1, 10)), (sp.Rational(1, 1000), True))
+    pde = PDE(u.diff(t) - k * (u.diff(x, 2) + u.diff(y, 2)) - sp.sin(x + y) / 10**9, time=t)
+    U = pde.grid_functions()[0][0, 0]
+    scheme = Scheme(pde, U.diff(t) - k * laplacian(pde.axes(), U) - sp.sin(x + y) / 10**9).compile()
+    arguments = {"u": 1}, Grid(x=Periodic(0, 2 * np.pi, 48), y=Periodic(0, 2 * np.pi, 40)), (0, 0.5), 0.05
+    ours, theirs = (own.solve(*arguments, method="radau5") for own in (scheme._using([BoxSolver]), pivoting(scheme)))
+    assert abs(ours["u"] - theirs["u"]).max() < 1e-13  # the first stencil would leave 1e-10
+
+
 def sloshing(height):
     _, scheme, parities = symmetric_scheme(2)
     initial = {"h": lambda x, y: height * np.cos(x) * np.cos(y), "u": 0, "v": 0}
