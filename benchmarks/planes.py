@@ -83,7 +83,8 @@ def main():
     measure_sizes(targets)
     for name, (make, baseline) in RACES.items():
         race(targets, name, make(), baseline)
-    for name, case in (("Zakharov-Kuznetsov", zk(64)), ("NLS", nls(64)), ("Klein-Gordon", wave(64))):
+    # In time the NLS wave collapses onto a few nodes, which only a smaller step can follow.
+    for name, case in (("Zakharov-Kuznetsov", zk(64)), ("NLS", nls(64, ratio=1)), ("Klein-Gordon", wave(64))):
         drifts = case.solve(20_000).drift
         targets.at_most(f"{name}, 64²: drift in 20,000 steps", max(drifts[law] for law in case.scheme.laws), 1e-12)
     return targets.report()
