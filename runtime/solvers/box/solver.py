@@ -49,8 +49,9 @@ class BoxSolver(StepSolver):
         if not self.frozen.any():
             return
         self._floating = self._floating_fields()
+        stencils = self._stencils()
         try:
-            margins = [margin_of(manifest, self._stencils(), axis, n) for axis, n in enumerate(domain.grid.shape)]
+            margins = [margin_of(manifest, stencils, axis, n) for axis, n in enumerate(domain.grid.shape)]
         except np.linalg.LinAlgError:
             return
         found = [plan_axis(domain, axis, margin, tableau.stages) for axis, margin in enumerate(margins)]
@@ -97,9 +98,7 @@ class BoxSolver(StepSolver):
             wait = min(2 * self.patience + 1, _LONGEST_WAIT) if now == self.next_try else 1
             self.patience, self.next_try = wait, now + wait
             return 0
-        is_stale = has_failed or newton.wasted > _MOST_WASTED or now == self.next_try
-        is_stale = is_stale or (self._may_drift and not self._is_near(self.frozen, self._samples()))
-        if is_stale and self.frozen_step != now:
+        if self.frozen_step != now and (has_failed or now == self.next_try or self._is_stale(newton)):
             self.frozen, self._is_inverted, made = self._typical_jacobian(), False, stepper.factorizations + 1
             newton.fewest = 0
             self.frozen_step, stepper.factorizations, newton.wasted, newton.failed_step = now, made, 0, 0
@@ -107,6 +106,9 @@ class BoxSolver(StepSolver):
             newton.failed_step, self.frozen_step = now + 1, now
             return self.advance(steps)
         return newton.advance(1 if self._may_drift else steps, _MOST_WASTED) or self.advance(steps)
+
+    def _is_stale(self, newton: BoxNewton) -> bool:
+        return newton.wasted > _MOST_WASTED or (self._may_drift and not self._is_near(self.frozen, self._samples()))
 
     def _stencils(self) -> list[Any]:
         values = (np.einsum("w,we", block.weights, self.frozen) for block in self._stepper.tableau.blocks)
