@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,7 @@ def unfixed_constants(stencil: Any, is_loose: bool = False) -> list[int]:
 
 
 def inverted(manifest: Manifest, stencil: Any, angles: Sequence[Array]) -> Any:
-    """[field, equation, wave along each axis]. A constant that the stencil does not fix is given a weak spring."""
+    """[field, equation, wave along each axis]. Where a constant makes the symbol singular, an entry is filled in."""
     symbol = stencil
     for own, (low, high) in zip(angles, manifest.stencil, strict=True):  # einsum, since BLAS may start threads
         symbol = np.einsum("efo...,ok->ef...k", symbol, np.exp(1j * np.outer(np.arange(low, high + 1), own)))
@@ -67,6 +67,7 @@ def least_gain(manifest: Manifest, typical: Any, sampled: Any) -> float:
     `typical` goes by entry, and `sampled` by entry and node. The gain is the ratio of their symbols' determinants.
     """
     fields, axes = len(manifest.fields), len(manifest.stencil)
+    # In radians a node: a wave that is short along each axis in turn, and one that is short along all.
     waves, values = np.vstack([0.3 + 2.6 * np.eye(axes), np.full(axes, 2.1)]), np.column_stack([typical, sampled])
     symbols = np.zeros((fields, fields, len(waves), values.shape[1]), complex)
     for entry, own in zip(manifest.entries, values, strict=True):
@@ -114,7 +115,7 @@ def tables_of(
                 terms.append(
                     [(block.first + out) * fields + field, (block.first + part) * fields + equation, table, sign]
                 )
-    groups = reduce(int.__mul__, map(len, lines)) // LANES
+    groups = math.prod(map(len, lines)) // LANES
     tables = np.empty((groups, tableau.stages, len(pairs), last.length, 2, LANES), np.float32)
     rows = LANES * max(_WAVES_AT_ONCE // (LANES * last.length), 1) if is_plane else 1
     for block, stencil in zip(tableau.blocks, stencils, strict=True):

@@ -58,12 +58,13 @@ class BoxSolver(StepSolver):
         self._axes = list(filter(None, found))
         if len(self._axes) < len(found):
             return
-        self._axes[1:1] = [flat_axis(len(self._axes[0].counts))] * (len(found) == 2)
+        if len(found) == 2:
+            self._axes.insert(1, flat_axis(len(self._axes[0].counts)))
         stepper.use_plain_equations()
         floor = noise.floor(domain.discretization, tableau, *self.frozen.tolist())
         stepper.round_off.floor = max(stepper.round_off.floor, floor)
         # A change of the state shows in the iterations. But a stiff coefficient could fall with time unnoticed.
-        self._may_drift = manifest.uses_time or any(each.level is not None for each in manifest.coefficients)
+        self._depends_on_time = manifest.uses_time or any(each.level is not None for each in manifest.coefficients)
         wraps = domain.grid._periodic
         starts = (
             [
@@ -105,10 +106,12 @@ class BoxSolver(StepSolver):
         if not self._is_inverted and not self._invert(newton):
             newton.failed_step, self.frozen_step = now + 1, now
             return self.advance(steps)
-        return newton.advance(1 if self._may_drift else steps, _MOST_WASTED) or self.advance(steps)
+        return newton.advance(1 if self._depends_on_time else steps, _MOST_WASTED) or self.advance(steps)
 
     def _is_stale(self, newton: BoxNewton) -> bool:
-        return newton.wasted > _MOST_WASTED or (self._may_drift and not self._is_near(self.frozen, self._samples()))
+        if newton.wasted > _MOST_WASTED:
+            return True
+        return self._depends_on_time and not self._is_near(self.frozen, self._samples())
 
     def _stencils(self) -> list[Any]:
         values = (np.einsum("w,we", block.weights, self.frozen) for block in self._stepper.tableau.blocks)
