@@ -1,8 +1,6 @@
-"""Densities and fluxes, as tables of terms that NumPy evaluates.
+"""Densities and fluxes, as tables of terms.
 
-A flux can have thousands of terms and is needed only for checks, so it is not worth compiling. Its terms
-cancel heavily, so a pointwise check sums them in extended precision where the platform has it. Doubles cost it about
-half a digit.
+A flux can have thousands of terms and is needed only for checks, so it is not worth compiling.
 """
 
 from __future__ import annotations
@@ -102,7 +100,11 @@ def value_of(expr: Sequence[Any], leaf: Leaf) -> Extended:
         return leaf(expr)
     if kind == "number":
         return extended(arguments[0])
-    return (_FUNCTIONS.get(kind) or getattr(np, kind))(*(value_of(argument, leaf) for argument in arguments))
+    return function_named(kind)(*(value_of(argument, leaf) for argument in arguments))
+
+
+def function_named(name: str) -> Callable[..., Extended]:
+    return _FUNCTIONS.get(name) or getattr(np, name)
 
 
 class Table:
@@ -110,10 +112,18 @@ class Table:
 
     Constant atoms are evaluated once. The terms are nested as in Horner's rule: each node of the tree maps an atom to
     the polynomial that it multiplies, and None to the constant term. A `leaf` gives the fields, coordinates and time.
+    They are numbers or arrays, unless `evaluate` gives the atoms' values as something else that can add and multiply.
     """
 
-    def __init__(self, table: Mapping[str, Any], scalars: Sequence[float], precision: type) -> None:
+    def __init__(
+        self,
+        table: Mapping[str, Any],
+        scalars: Sequence[float],
+        precision: type,
+        evaluate: Callable[[Any, Leaf], Any] | None = None,
+    ) -> None:
         self._atoms = table["varying"]
+        self._evaluate = evaluate or (lambda atom, leaf: np.asarray(value_of(atom, leaf), precision))
         constants = [value_of(atom, lambda leaf: np.longdouble(scalars[leaf[1]])) for atom in table["constant"]]
         self._scalars, self._precision = scalars, precision
         self._tree: dict[Any, Any] = {None: 0}
@@ -160,4 +170,4 @@ class Table:
         def any_leaf(expr: list[Any]) -> Extended:
             return np.longdouble(self._scalars[expr[1]]) if expr[0] == "scalar" else leaf(expr)
 
-        return np.asarray(value_of(atom, any_leaf), self._precision)
+        return self._evaluate(atom, any_leaf)

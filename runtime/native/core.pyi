@@ -8,7 +8,9 @@ WIDEST_BAND: int
 LARGEST_FLOOR: float
 LARGEST_PRIME: int
 OPERATIONS: list[str]
+REGISTER_LENGTH: int
 
+def aligned_zeros(*shape: int) -> Array: ...
 def evaluate(
     kernel: int,
     scalars: Array,
@@ -20,6 +22,7 @@ def evaluate(
     threads: int = 0,
 ) -> None: ...
 def sample(kernel: int, scalars: Array, samples: Array, fields: int, copies: int, zeros: int, count: int) -> Array: ...
+def interpret(instructions: Indices, passes: Indices, operands: Indices, memory: Array) -> None: ...
 def probe(block: Any, alignment: Any, is_single: bool, matrix: Array, rows: int, decay: float) -> tuple[int, float]: ...
 
 class Equations:
@@ -43,7 +46,7 @@ class FixedNodes:
     ) -> None: ...
 
 class Recorder:
-    def __init__(self, watched: Indices, values: Array, totals: Array) -> None: ...
+    def __init__(self, runs: Indices, watched: Indices, values: Array, totals: Array) -> None: ...
 
 class State:
     values: Array

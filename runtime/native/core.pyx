@@ -3,7 +3,7 @@
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, fabs, frexp, isnan, ldexp, sqrt
+from libc.math cimport INFINITY, NAN, fabs, frexp, isfinite, isnan, ldexp, sqrt
 from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
@@ -124,6 +124,7 @@ include "operations.pxi"
 include "wall_terms.pxi"
 include "state.pxi"
 include "recorder.pxi"
+include "programs.pxi"
 include "fixed.pxi"
 include "newton.pxi"
 include "stepper.pxi"

@@ -1,31 +1,36 @@
 # Keeps some nodes of the last few steps, so that the conservation monitor can check many steps in one go.
 
 cdef class Recorder(Owner):
-    """Step s goes in place s % len(values), where `values` is [place, level or stage, field, watched node].
+    """Step s goes in place s % len(values), where `values` is [place, watched value].
 
-    It holds the state after the step, and then the step's unknowns. `totals` is [place, invariant]: the plain sum of
+    A row of `runs` is an array, and the end of the part of `watched` that lists its positions. The arrays are the state
+    after the step, by level and field, and then the step's unknowns. `totals` is [place, invariant]: the plain sum of
     each density, and lastly the time.
     """
 
-    cdef Py_ssize_t places, count, arrays, invariants
+    cdef Py_ssize_t places, count, run_count, invariants
+    cdef const Py_ssize_t* runs
     cdef const Py_ssize_t* watched
     cdef double* values
     cdef double* totals
 
-    def __init__(self, watched, values, totals):
+    def __init__(self, runs, watched, values, totals):
         self.places, self.count, self.invariants = len(values), len(watched), totals.shape[1] - 1
-        self.arrays, self.watched = values.shape[1] * values.shape[2], <Py_ssize_t*>self.hold(watched)
+        self.runs, self.run_count = <Py_ssize_t*>self.hold(runs), len(runs)
+        self.watched = <Py_ssize_t*>self.hold(watched)
         self.values, self.totals = <double*>self.hold(values), <double*>self.hold(totals)
 
     cdef void record(self, State state, double* unknowns, const Sums* sums) noexcept nogil:
         cdef Py_ssize_t place = state.steps % self.places, known = state.evaluator.levels * state.evaluator.fields
-        cdef Py_ssize_t stride = state.evaluator.stride, array, k
-        cdef double* out = self.values + place * self.arrays * self.count
+        cdef Py_ssize_t stride = state.evaluator.stride, run, array, k
+        cdef const Py_ssize_t* watched = self.watched
+        cdef double* out = self.values + place * self.count
         cdef const double* source
-        for array in range(self.arrays):
+        for run in range(self.run_count):
+            array = self.runs[2 * run]
             source = state.data + array * stride if array < known else unknowns + (array - known) * stride
-            for k in range(self.count):
-                out[array * self.count + k] = source[self.watched[k]]
+            for k in range(self.runs[2 * run - 1] if run else 0, self.runs[2 * run + 1]):
+                out[k] = source[watched[k]]
         out = self.totals + place * (self.invariants + 1)
         for k in range(self.invariants):
             out[k] = state.volume * (sums.totals[k] + sums.corrections[k])

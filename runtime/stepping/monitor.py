@@ -1,35 +1,32 @@
-"""Checks the fully discrete conservation laws: their residual at each node, and their balance at the boundary.
-
-Over a step, the flux is the quadrature of the semidiscrete flux along the method's path (Theorem 2 in
-docs/theory.md). An averaging method adds a symmetric sum over pairs of its points (Theorem 3).
-"""
+"""Checks the fully discrete conservation laws: their residual at each node, and their balance at the boundary."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator, Sequence
-from functools import cache
+from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from conslaw.runtime.core.arrays import Indices
+from conslaw.runtime.core.arrays import Array, Indices
 from conslaw.runtime.core.checkpoints import Saved
-from conslaw.runtime.core.flux_tables import Extended, FluxTables, Leaf, Table
+from conslaw.runtime.core.flux_tables import FluxTables
 from conslaw.runtime.native.core import Recorder
-from conslaw.runtime.space.domain import Box, between
+from conslaw.runtime.space.domain import between
 from conslaw.runtime.stepping.hooks import StepHook
+from conslaw.runtime.stepping.laws.formulas import Input, Laws, program
+from conslaw.runtime.stepping.laws.patch import Patch
 from conslaw.runtime.stepping.simulation import Simulation
 
-_VALUES_PER_BATCH = 50_000  # steps are checked in batches, since each evaluation of a table costs thousands of calls
+_VALUES_PER_BATCH = 20_000  # enough to hide the cost of Python, and few enough to stay in the cache
 
 
 class _Record(NamedTuple):
     """All that the monitor knows. It is replaced as a whole, so that Ctrl-C cannot leave it half updated."""
 
-    figures: Extended  # [kind, law]: the largest local residual, the largest imbalance, and the imbalance now
-    densities: Sequence[Extended]  # by law, after the last step that was checked
+    figures: Array  # [kind, law]: the largest local residual, the largest imbalance, and the imbalance now
     steps: int  # that have been checked
+    measured: Array | None  # the fields after the last of them, unless the state tracks its invariants
 
 
 class ConservationMonitor(StepHook):
@@ -41,142 +38,110 @@ class ConservationMonitor(StepHook):
 
     def __init__(self, tables: FluxTables, pointwise: bool) -> None:
         self._tables, self.pointwise, self.reach = tables, pointwise, tables.reach
-        self._precision: Any = np.longdouble if pointwise else np.float64
-        self._record = _Record(np.zeros((3, len(tables.laws)), self._precision), [], 0)
 
     def start(self, simulation: Simulation) -> None:
-        self._discretization, self._domain = simulation.discretization, simulation.domain
-        state, self._stepper, self._tableau = simulation.state, simulation.stepper, simulation.stepper.tableau
-        self._given, is_tracked = state.inputs, all(law.is_tracked for law in self._tables.laws.values())
-        self._uses_totals = is_tracked and state.tracks_invariants and not self.pointwise
-        scalars = self._discretization.scalars().tolist()
-        self._laws = {
-            name: (
-                Table(law.density, scalars, self._precision),
-                [Table(flux, scalars, self._precision) for flux in law.fluxes],
-                [Table(flux, scalars, self._precision) for flux in law.pair_fluxes if self._tableau.pair_weights.any()],
-            )
-            for name, law in self._tables.laws.items()
-        }
-        self._columns = {law.name: column for column, law in enumerate(self._discretization.manifest.invariants)}
-        self._watched = self._near_boundary() if self._uses_totals else np.arange(self._domain.layout.size)
-        self._places = cache(lambda box, offset: np.searchsorted(self._watched, self._domain.positions(box, offset)))
-        self.every = max(_VALUES_PER_BATCH // len(self._watched), 1) if state.tracks_invariants else 1
+        self._domain, self._stepper, self._readout = simulation.domain, simulation.stepper, simulation.readout
+        state, discretization, tableau = simulation.state, simulation.discretization, simulation.stepper.tableau
+        is_tracked = state.tracks_invariants and all(law.is_tracked for law in self._tables.laws.values())
+        has_work = bool(self._tables.laws) and all(self._domain.conserving)
+        self._uses_totals = has_work and is_tracked and not self.pointwise
+        names = [law.name for law in discretization.manifest.invariants]
+        self._columns = [names.index(law) for law in self._tables.laws if self._uses_totals]
+        origins = tuple(axis._at(np.zeros(1, np.intp)).item() for axis in discretization.grid.axes.values())
+        flags = not state.inputs.is_constant, not state.tracks_invariants
+        laws = Laws(self._tables, tableau, discretization.scalars().tobytes(), origins, *flags)
+        self._patches = list(self._terms(laws)) if has_work else []
+        nodes = sum(patch.positions.size for patch, _ in self._patches)
+        self.every = max(_VALUES_PER_BATCH // max(nodes, 1), 1) if state.tracks_invariants else 1
         self.every = min(self.every, simulation.last_step) if simulation.last_step > 0 else self.every
-        levels, fields, _ = state.values.shape
-        self._values = np.zeros((self.every + 1, levels + self._tableau.stages, fields, len(self._watched)))
-        self._totals = np.zeros((self.every + 1, len(self._columns) + 1))
-        self._start_recording()
+        self._make_room(len(discretization.manifest.fields))
+        self._totals = np.zeros((self.every + 1, len(names) + 1))
+        self._start_recording(np.zeros((3, len(self._tables.laws))))
 
-    def _start_recording(self) -> None:
-        self._stepper.record_with(Recorder(self._watched, self._values, self._totals))
+    def _terms(self, laws: Laws) -> Iterator[tuple[Patch, float]]:
+        """The patches whose weighted sums, with the change of the totals if those are used, add up to the residuals'."""
+        domain, box = self._domain, tuple(self._domain.conserving)
+        if not self._uses_totals:
+            yield Patch(program(laws, "residual" if self.pointwise else "rate"), domain, box), 1
+        for rim in between(list(map(range, domain.grid.shape)), box) if self._uses_totals else ():
+            yield Patch(program(laws, "rate"), domain, rim), -1
+        for axis, (along, wraps) in enumerate(zip(domain.grid.axes.values(), domain.grid._periodic, strict=True)):
+            for at, sign in () if wraps or self.pointwise else ((box[axis].start, -1), (box[axis].stop, 1)):
+                face = (*box[:axis], range(at, at + 1), *box[axis + 1 :])
+                yield Patch(program(laws, "flux", axis), domain, face), sign / along.step
+
+    def _make_room(self, fields: int) -> None:
+        """Each recorded input of each patch gets a run of the record."""
+        runs, watched, end = [], [np.zeros(0, np.intp)], 0
+        self._spans: dict[tuple[Patch, Input], slice] = {}
+        for patch, _ in self._patches:
+            patch.reserve(self.every)
+            for wanted in (each for _, each, _ in patch.program.inputs if each.kind == "recorded"):
+                self._spans[patch, wanted] = slice(end, end := end + patch.positions.size)
+                runs.append((wanted.source * fields + wanted.number, end))
+                watched.append(patch.watched)
+        self._watched = np.array(runs, np.intp), np.concatenate(watched)
+        self._values = np.zeros((self.every + 1, end))
+
+    def _start_recording(self, figures: Array) -> None:
+        self._record = _Record(figures, self._stepper.state.steps, self._measured())
+        self._stepper.record_with(Recorder(*self._watched, self._values, self._totals))
+
+    def _measured(self) -> Array | None:
+        """The densities are those of the consistent algebraic fields."""
+        return None if self._stepper.state.tracks_invariants else self._readout.values()
 
     def results(self) -> tuple[dict[str, float], dict[str, float]]:
         """By law: the largest local residual, and the largest imbalance. Flush the monitor first."""
-        residuals, balances, _ = (dict(zip(self._laws, map(float, row), strict=True)) for row in self._record.figures)
+        residuals, balances, _ = (
+            dict(zip(self._tables.laws, row, strict=True)) for row in self._record.figures.tolist()
+        )
         return residuals, balances
 
     def save(self) -> Saved:
-        return {"ledger_figures": self._record.figures, "ledger_densities": np.array(self._record.densities)}
+        return {"ledger_figures": self._record.figures}
 
     def restore(self, saved: Saved) -> None:
-        figures = saved["ledger_figures"].astype(self._precision).reshape(self._record.figures.shape)
-        self._record = _Record(figures, list(saved["ledger_densities"]), self._stepper.state.steps)
-        self._start_recording()
+        self._start_recording(saved["ledger_figures"].astype(float).reshape(self._record.figures.shape))
 
     def after_step(self, simulation: Simulation) -> None:
         if simulation.state.steps > self._record.steps:
-            self._check_pending(simulation)
+            with np.errstate(all="ignore"):
+                self._check_pending(simulation)
 
     flush = after_step
 
     def _check_pending(self, simulation: Simulation) -> None:
-        (figures, old, checked), steps = self._record, simulation.state.steps
-        places = np.arange(checked, steps + 1) % len(self._values)
-        values, sums = (each[places].astype(self._precision) for each in (self._values, self._totals))
-        levels, dt = self._discretization.manifest.levels, self._discretization.dt
-        newest = values[1:, levels - 1 : levels]
-        if not simulation.state.tracks_invariants:  # the densities are those of the consistent algebraic fields
-            newest = simulation.readout.values().take(self._watched, axis=1)[None, None]
-        # [levels before, unknowns, level after][field, step, place]
-        arrays = np.concatenate([values[:-1, :levels], values[1:, levels:], newest], axis=1).transpose(1, 2, 0, 3)
-        times, totals = sums[:-1, -1], np.stack([sums[:-1], sums[1:]], axis=1)
-        points = np.einsum("psk,kftn->psftn", self._tableau.slots[:-1].astype(self._precision), arrays[:-1])
-        figures, densities = figures.copy(), []
-        with np.errstate(all="ignore"):
-            for k, law in enumerate(self._laws):
-                first = old[k] if old else self._density(law, arrays[:levels, :, :1], times[:1], totals[:1, 0])
-                new = self._density(law, [*arrays[1:levels], arrays[-1]], times + dt, totals[:, 1])
-                residual = sum(self._divergences(law, points, times), np.diff(new, axis=0, prepend=first) / dt)
-                # A running sum in the order of the steps does not depend on where the batches end.
-                running = np.cumsum([figures[2, k], *residual.sum(axis=1) * dt * self._discretization.cell_volume])
-                largest = np.maximum(figures[:2, k], [abs(residual).max(initial=0), abs(running).max()])
-                figures[:, k] = *largest.astype(float), running[-1]
-                densities.append(new[-1:])
-        self._record = _Record(figures, densities, steps)
+        (figures, checked, before), steps, after = self._record, simulation.state.steps, self._measured()
+        places, discretization = np.arange(checked, steps + 1) % len(self._values), simulation.discretization
+        largest, balance, now = figures
+        sums = np.zeros((len(now), steps - checked))
+        for patch, weight in self._patches:
+            values = patch.evaluate(steps - checked, partial(self._supply, patch, places, (before, after)))
+            sums += weight * values.sum(axis=2)
+            largest = np.maximum(largest, abs(values).max(axis=(1, 2))) if self.pointwise else largest
+        sums *= discretization.dt * discretization.cell_volume
+        if self._uses_totals:
+            sums += np.diff(self._totals[places].T[self._columns])
+        # A running sum in the order of the steps does not depend on where the batches end.
+        running = np.cumsum(np.hstack([now[:, None], sums]), axis=1)
+        figures = np.array([largest, np.maximum(balance, abs(running).max(axis=1)), running[:, -1]])
+        self._record = _Record(figures, steps, after)
 
-    def _near_boundary(self) -> Indices:
-        along = zip(self._domain.conserving, self._domain.pads, self._domain.grid._periodic, strict=True)
-        inner = [r if wraps else range(r.start + 2 * pad, r.stop - 2 * pad) for r, pad, wraps in along]
-        slabs = between(self._domain.with_border, inner)
-        return np.unique(np.concatenate([self._domain.positions(slab).ravel() for slab in slabs]))
-
-    def _density(self, law: str, slots: Extended, times: Extended, totals: Extended) -> Extended:
-        """[step, node], at the nodes where the laws hold. Unless pointwise, it is [step, 1], the sum over them."""
-        density, box = self._laws[law][0], tuple(self._domain.conserving)
-        if not self._uses_totals:
-            return self._by_step(self._value(density, box, slots, times))
-        rim = between(list(map(range, self._domain.grid.shape)), box)
-        outside = sum(self._by_step(self._value(density, slab, slots, times)) for slab in rim)
-        return totals[:, self._columns[law], None] / self._discretization.cell_volume - outside
-
-    def _divergences(self, law: str, points: Extended, times: Extended) -> Iterator[Extended]:
-        (_, fluxes, pair_fluxes), box, grid = self._laws[law], tuple(self._domain.conserving), self._domain.grid
-        for axis, step in enumerate(each.step for each in grid.axes.values()):
-            if self.pointwise or not grid._periodic[axis]:
-                along = box[axis]  # for the balance alone, only the first and the last face matter
-                faces = range(along.start, along.stop + 1, 1 if self.pointwise else max(len(along), 1))
-                every = (*box[:axis], faces, *box[axis + 1 :])
-                flux = self._flux(fluxes[axis], pair_fluxes[axis : axis + 1], every, points, times)
-                yield self._by_step(np.diff(flux, axis=axis + 1) / step)
-
-    def _by_step(self, values: Extended) -> Extended:
-        values = values.reshape(len(values), -1)
-        return values if self.pointwise else values.sum(axis=1, keepdims=True)
-
-    def _flux(self, flux: Table, pair_flux: Sequence[Table], box: Box, points: Extended, times: Extended) -> Extended:
-        tableau, total = self._tableau, 0
-        at = [times + fraction * tableau.dt for fraction in tableau.times[:-1]]
-        for point, (slots, weight) in enumerate(zip(points, tableau.rule, strict=True)):
-            if weight and tableau.is_tangent[point]:
-                base, direction = self._leaf(box, slots[:2], at[point]), self._leaf(box, slots[2:])
-                total = total + weight * flux.derivative(base, direction)
-            elif weight:
-                total = total + weight * self._value(flux, box, slots, at[point])
-        pairs = itertools.combinations_with_replacement(range(len(points)), 2)
-        for table, (p, q) in itertools.product(pair_flux, pairs):
-            weight = tableau.pair_weights[p, q] / (2 if p == q else 1)
-            total -= weight * self._value(table, box, [*points[p, :2], points[q, 0]], at[p], at[q])
-        return total
-
-    def _value(self, table: Table, box: Box, slots: Extended, *times: Extended) -> Extended:
-        """[step, *box]"""
-        return table(self._leaf(box, slots, *times)) + np.zeros((len(times[0]), *map(len, box)), self._precision)
-
-    def _leaf(self, box: Box, slots: Extended, *times: Extended) -> Leaf:
-        def leaf(expr: list[Any]) -> Extended:
-            if expr[0] == "time":
-                return times[expr[1]].reshape(-1, *[1] * len(box))
-            if expr[0] == "coefficient":
-                _, number, offset, copy = expr
-                row, places = len(box) + number, self._domain.positions(box, offset)
-                moments = times[copy][:1] if self._given.is_constant else times[copy]
-                return np.array([self._given.at(float(time))[row, places] for time in moments], self._precision)
-            if expr[0] == "coordinate":  # not wrapped: the face after the last node lies a step further on
-                axis = list(self._domain.grid.axes.values())[expr[1]]
-                values = axis._at(np.zeros(1, np.intp)) + np.array(box[expr[1]], self._precision) * axis.step
-                return values.reshape([-1 if other == expr[1] else 1 for other in range(len(box))])
-            _, slot, field, offset = expr
-            return slots[slot][field][:, self._places(box, tuple(offset))]
-
-        return leaf
+    def _supply(self, patch: Patch, places: Indices, measured: Any, wanted: Input, out: Array) -> None:
+        (kind, number, _, fraction), axes, given = wanted, len(patch.around), self._stepper.state.inputs
+        if kind == "recorded":
+            record = patch.unflattened(self._values[:, self._spans[patch, wanted]])
+            count = min(len(out), len(record) - places[0])  # before the record wraps around
+            out[:count], out[count:] = record[places[0] :][:count], record[: len(out) - count]
+        elif kind == "measured":
+            out[...] = [fields[number, patch.positions] for fields in measured[: len(out)]]
+        elif kind == "index":
+            out[...] = np.ix_(*patch.around)[number]
+        elif kind == "time":
+            out.T[...] = self._totals[places[: len(out)], -1]
+        else:
+            times = (
+                self._totals[places[: 1 if given.is_constant else len(out)], -1] + fraction * self._stepper.tableau.dt
+            )
+            out[...] = [given.at(time)[axes + number, patch.positions] for time in times.tolist()]

@@ -5,6 +5,8 @@ import pytest
 
 import conslaw
 from conslaw import ConslawWarning, Dirichlet, Grid, InputError
+from conslaw.runtime.stepping import monitor
+from conslaw.runtime.stepping.laws import formulas
 from conslaw.specs.boussinesq import soliton
 
 from support.equations import quietly
@@ -71,3 +73,22 @@ def test_checking_changes_nothing_and_survives_pickling():
     assert pickle.loads(pickle.dumps(checked)).local_residual["energy"] == checked.local_residual["energy"]
     with pytest.raises(InputError, match="check_local=True"):
         plain.local_residual["mass"]
+
+
+@pytest.mark.parametrize("name", ["mc2", "ec2", "mc4", "mc6"])
+def test_the_check_adds_no_round_off_of_its_own(name):
+    assert max(run(name).local_residual.values()) < 3e-15
+
+
+@pytest.mark.parametrize("check_local", [False, True])
+def test_the_figures_do_not_depend_on_the_batches_or_on_earlier_runs(check_local, monkeypatch):
+    def figures(lam=0.1, grid=BOUNDED):
+        solution = soliton.solve("boussinesq/ec2", grid=grid, params={"lam": lam}, check_local=check_local)
+        return solution.balance, solution.local_residual.measured
+
+    formulas.program.cache_clear()
+    first = figures()
+    assert figures(lam=0.2) != first != figures(grid=Grid(x=Dirichlet(-15, 9, 61)))
+    for values in (1, 300):
+        monkeypatch.setattr(monitor, "_VALUES_PER_BATCH", values)
+        assert figures() == first

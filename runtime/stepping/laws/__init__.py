@@ -1,0 +1,1 @@
+"""The discrete conservation laws as programs, which the monitor runs on recorded steps."""
