@@ -59,7 +59,7 @@ class ConservationMonitor(StepHook):
         self._start_recording(np.zeros((3, len(self._tables.laws))))
 
     def _terms(self, laws: Laws) -> Iterator[tuple[Patch, float]]:
-        """The patches whose weighted sums, with the change of the totals if those are used, add up to the residuals'."""
+        """The patches and their weights. With the change of the totals, if used, they give the sum of the residuals."""
         domain, box = self._domain, tuple(self._domain.conserving)
         if not self._uses_totals:
             yield Patch(program(laws, "residual" if self.pointwise else "rate"), domain, box), 1
@@ -141,7 +141,6 @@ class ConservationMonitor(StepHook):
         elif kind == "time":
             out.T[...] = self._totals[places[: len(out)], -1]
         else:
-            times = (
-                self._totals[places[: 1 if given.is_constant else len(out)], -1] + fraction * self._stepper.tableau.dt
-            )
-            out[...] = [given.at(time)[axes + number, patch.positions] for time in times.tolist()]
+            times = self._totals[places[: 1 if given.is_constant else len(out)], -1].tolist()
+            later = fraction * self._stepper.tableau.dt
+            out[...] = [given.at(time + later)[axes + number, patch.positions] for time in times]

@@ -55,7 +55,8 @@ class Patch:
         interpret(program.instructions, passes, operands, self._memory)
         inside = (slice(-least, len(r) - least) for r, least in zip(self._box, program.least[1:], strict=True))
         high, low = arrays[:, : program.results, :steps, *inside]
-        return np.add(high, low, order="C").reshape(program.results, steps, math.prod(map(len, self._box)))
+        values: Array = np.add(high, low, order="C")
+        return values.reshape(program.results, steps, math.prod(map(len, self._box)))
 
     def _batch(self, steps: int) -> tuple[Array, Indices, Indices]:
         """The arrays as [part, array, state, *around], and what `interpret` needs to find them."""
