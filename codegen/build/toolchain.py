@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 
+from conslaw.codegen.build.translator import translate
 from conslaw.runtime.core.errors import BuildError
 
 # No fast-math. The last two only let loops with sqrt and branches vectorise; no value changes.
@@ -64,7 +65,8 @@ def build(source: str, module: str, folder: Path, *, portable: bool = False) -> 
     for name, text in _shipped_headers().items():
         (folder / name).write_bytes(text)
     (folder / "kernels.pyx").write_text(source, "utf-8")
-    _check(_run([sys.executable, "-m", "cython", "--module-name", module, "kernels.pyx"], folder), "Cython failed.")
+    if not translate(folder / "kernels.pyx", module):  # a process of its own either succeeds or says what is wrong
+        _check(_run([sys.executable, "-m", "cython", "--module-name", module, "kernels.pyx"], folder), "Cython failed.")
 
     linking = ["-bundle", "-undefined", "dynamic_lookup"] if sys.platform == "darwin" else ["-shared"]
     tuning = _FOR_GCC if "Free Software Foundation" in _version(command) else ()

@@ -25,7 +25,7 @@ print(zk.compile().solve({"u": kdv_soliton}, line(64), (0, 1), 0.1).drift["momen
 def folder(tmp_path, monkeypatch):
     path = tmp_path / "a cache, déjà vu"
     monkeypatch.setenv("CONSLAW_CACHE_DIR", str(path))
-    monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests"))
+    monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests"), prepend=os.pathsep)
     return path
 
 
@@ -112,6 +112,20 @@ def test_a_failing_compiler_is_quoted_whatever_its_encoding(folder, tmp_path, mo
     use_compiler(r"printf 'caf\351 closed'; exit 1", tmp_path, monkeypatch)
     with pytest.raises(BuildError, match="(?s)kernels.c.*caf. closed"):
         zk.compile()
+
+
+def test_cython_needs_no_process_of_its_own_unless_it_fails(folder, tmp_path, monkeypatch, capfd):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "executable", "no-such-python")
+        assert zk.compile().name == "zk"
+    with pytest.raises(BuildError, match="(?s)Cython failed.*undeclared name.*nonsense"):
+        toolchain.build("# cython: language_level=3\nnonsense", "broken", tmp_path)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_options_that_other_code_gives_cython_do_not_stop_a_build(folder, monkeypatch):
+    monkeypatch.setattr("Cython.Compiler.Options.default_options", {"no_such_option": True})
+    assert zk.compile().solve({"u": kdv_soliton}, line(64), (0, 1), 0.1).drift["momentum"] < 1e-13
 
 
 def test_a_compiler_without_march_native_serves(folder, tmp_path, monkeypatch):
