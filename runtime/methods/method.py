@@ -55,6 +55,10 @@ class Method(ABC):
         slots, update = unit.slots.copy(), unit.update.copy()
         slots[:, 0::2, 1:] *= dt  # the unknowns are rates, so they enter U and δU times dt
         update[1:] *= dt
+        if self.stages == 1 and self.is_averaging:
+            # Nodes that were rounded apart would lie unevenly about the middle of the step, which damps or pumps.
+            half = (len(slots) - 1) // 2
+            slots[:half, 0, 1] = dt - slots[-2 : -2 - half : -1, 0, 1]
         blocks = tuple(replace(block, weights=(block.weights[0] * dt, 1)) for block in unit.blocks)
         scaled = {"time_changes": unit.time_changes * dt, "from_samples": unit.from_samples / dt}
         return replace(unit, slots=slots, update=update, blocks=blocks, dt=dt, **scaled)  # type: ignore[arg-type]

@@ -1,6 +1,7 @@
 """Methods of any number of stages, against the stability functions that theory gives them."""
 
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -56,3 +57,11 @@ def test_numpy_may_give_real_roots_as_complex_numbers(monkeypatch):
     monkeypatch.setattr(legendre, "legroots", lambda series: real(series).astype(complex))
     assert np.isrealobj(lobatto_nodes(3))
     assert lobatto_nodes(3) == pytest.approx([(5 - 5**0.5) / 10, (5 + 5**0.5) / 10, 1])
+
+
+@pytest.mark.parametrize("degree", [3, 4, 6, None])
+@pytest.mark.parametrize("dt", [0.05, -0.13, 1 / 3])
+def test_the_nodes_of_avf_lie_exactly_evenly_about_the_middle(degree, dt):
+    """Otherwise an energy drifts by about 1e-18 of its size in each step."""
+    nodes = [Fraction(node) for node in METHODS["avf2"].tableau(degree, dt).slots[:-1, 0, 1]]
+    assert {early + late for early, late in zip(nodes, reversed(nodes), strict=True)} == {Fraction(dt)}
