@@ -20,13 +20,15 @@ Operator = Mapping[int, Node]  # coefficients by offset
 def eliminations(system: System, entries: Partials) -> Iterator[Elimination]:
     """Yield the fields that can be eliminated, each with its pair of equations. No equation is in two pairs.
 
-    The last fields are tried first, as they are usually the velocities.
+    The last fields are tried first, as they are usually the velocities. With several axes, B₁ and B₂ must be numbers.
     """
     taken: set[int] = set()
     for field in [] if system.discrete_time else reversed(range(system.fields)):
         own = [entry for entry in entries if entry.field == field]
         pair = sorted({entry.equation for entry in own})
         arrays = [field_array(slot, field) for slot in (0, 1)]
+        if system.dimensions > 1 and any(any(entry.offset) for entry in own):
+            continue
         if len(pair) == 2 and taken.isdisjoint(pair) and all(linear_part(e, arrays) for e in system.equations):
             taken.update(pair)
             offsets = [[entry.offset[0] for entry in own if entry.equation == equation] for equation in pair]

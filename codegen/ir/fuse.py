@@ -1,6 +1,7 @@
 """Pass: fuse a scheme with its time integrator, so that one kernel gives the equations of a whole step.
 
-The slots of each point, the sums over the points and the elimination all become buffers of that kernel.
+The slots of each point, the sums over the points and the elimination all become buffers of that kernel. A buffer runs
+along one axis only, so with several axes each is finally written out wherever it is read.
 The tableau's numbers arrive at run time, after the other scalars; only its shape is compiled in.
 """
 
@@ -20,12 +21,12 @@ from conslaw.codegen.ir.differentiate import kept_finite
 from conslaw.codegen.ir.eliminate import applied, eliminations, linear_part, operators, reduced_row
 from conslaw.codegen.ir.fluxes import Balance, balance
 from conslaw.codegen.ir.jacobian import Partials, tangent, weighted
-from conslaw.codegen.ir.nodes import ONE, ZERO, Load, Node, Scalar, add, const, multiply, rewriter, shifted
+from conslaw.codegen.ir.nodes import ONE, ZERO, Load, Node, Scalar, add, const, moved, multiply, rewriter, shifted
 from conslaw.codegen.ir.program import TIME, Assignment, System, field_array, step, unknown_array, weight
 from conslaw.runtime.core.manifest import Elimination, Entry
 from conslaw.runtime.methods.tableau import Tableau
 
-_FEWEST_POINTS_TO_AVOID = 3  # a shorter quadrature costs too little for closed forms to pay
+_FEWEST_POINTS_TO_AVOID = 3  # on a line, a shorter quadrature costs too little for closed forms to pay
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Step:
     """A fused step. Its outputs are ordered by stage, and then by retained field, entry or eliminated field."""
 
     eliminated: tuple[Elimination, ...]
-    entries: tuple[Entry, ...]  # equations and fields are numbered among those that are retained
+    entries: tuple[Entry, ...]  # of a line; equations and fields are numbered among those that are retained
     numbers: tuple[str, ...]
     buffers: tuple[Assignment, ...]
     residuals: tuple[Node, ...]
@@ -42,13 +43,29 @@ class Step:
 
 
 def fuse(system: System, entries: Partials, tableau: Tableau) -> Step:
-    return _Fusion(system, entries, tableau).step()
+    made = _Fusion(system, entries, tableau).step()
+    return made if system.dimensions == 1 else _without_buffers(made)
+
+
+def _without_buffers(made: Step) -> Step:
+    """It comes last, so that no pass merges a buffer's terms with others. Rounding their sum would make laws drift."""
+    values = {buffer.name: buffer.value for buffer in made.buffers}
+
+    def replace(leaf: Node) -> Node | None:
+        if isinstance(leaf, Load) and leaf.array in values:
+            return written_out(moved(values[leaf.array], leaf.offset))
+        return None
+
+    written_out = rewriter(replace)
+    residuals, recovered = (tuple(map(written_out, own)) for own in (made.residuals, made.recovered))
+    return Step(made.eliminated, (), made.numbers, (), residuals, (), recovered)
 
 
 class _Fusion:
     def __init__(self, system: System, entries: Partials, tableau: Tableau) -> None:
         self.system, self.entries, self.tableau = system, entries, tableau
         self.stages, self.points = map(range, tableau.weights.shape)
+        self.is_line, self.origin, self.dt = system.dimensions == 1, (0,) * system.dimensions, step(system.dimensions)
         self.eliminated = tuple(eliminations(system, entries))
         self.eliminated_fields = [each.field for each in self.eliminated]
         self.retained = [field for field in range(system.fields) if field not in self.eliminated_fields]
@@ -59,7 +76,8 @@ class _Fusion:
         self.buffers: dict[Node, str] = {}
         self.terms = [self._terms(equation) for equation in system.equations]
         # With one stage, U is linear in time. Several points are then a quadrature of the mean along that chord.
-        self.chord = self._chord() if tableau.stages == 1 and len(self.points) >= _FEWEST_POINTS_TO_AVOID else None
+        is_long = len(self.points) >= (_FEWEST_POINTS_TO_AVOID if self.is_line else 2)
+        self.chord = self._chord() if tableau.stages == 1 and is_long else None
 
     def step(self) -> Step:
         paired = {equation for each in self.eliminated for equation in each.equations}
@@ -75,7 +93,7 @@ class _Fusion:
                 not any(each.varies for each in values),
                 parts[-1] != ZERO,
             ): values
-            for number, row in enumerate(rows)
+            for number, row in enumerate(rows if self.is_line else ())
             for (field, offset), parts in self._derivatives(row).items()
             if set(values := self._by_stage(parts)) != {ZERO}
         }
@@ -97,7 +115,7 @@ class _Fusion:
     def _buffered(self, value: Node) -> Node:
         if isinstance(value, Load) or not value.varies:
             return value
-        return Load(self.buffers.setdefault(value, f"b{len(self.buffers)}"), (0,))
+        return Load(self.buffers.setdefault(value, f"b{len(self.buffers)}"), self.origin)
 
     def _terms(self, equation: Node) -> tuple[Node, Node, Balance]:
         """An equation in three parts: the linear terms in U_t, those in the eliminated fields, and the rest.
@@ -109,7 +127,9 @@ class _Fusion:
         mass = linear_part(equation, rates)
         apart = [*gone, *(field_array(1, field) for field in self.eliminated_fields), *(rates if mass else [])]
         others = rewriter(lambda leaf: ZERO if isinstance(leaf, Load) and leaf.array in apart else None)(equation)
-        return mass or ZERO, linear_part(equation, gone) or ZERO, balance(others, step(0))
+        # A flux pays only if it is stored.
+        fluxes = balance(others, step(0)) if self.is_line else Balance(others, ZERO, 1, step(0))
+        return mass or ZERO, linear_part(equation, gone) or ZERO, fluxes
 
     def _slot(self, point: int, slot: int, field: int) -> Node:
         rows = self.tableau.slots[:, slot]
@@ -121,7 +141,7 @@ class _Fusion:
         for source, (array, value) in enumerate(zip(arrays, rows[point], strict=True)):
             is_exact = value in (0, 1) and (source < levels or len(self.stages) == 1)
             number = const(int(value)) if is_exact else self.table["slots"][point, slot, source]
-            terms.append(multiply([number, Load(array, (0,))]))
+            terms.append(multiply([number, Load(array, self.origin)]))
         # The state is the largest term, so it is added last.
         return self._buffered(add([*terms[:levels], add(terms[levels:])]))
 
@@ -129,13 +149,13 @@ class _Fusion:
         """A function that rewrites an expression in the slots as its value at a point of the tableau."""
         slots = {field_array(s, f): (s, f) for s in range(self.tableau.slots.shape[1]) for f in self.retained}
         scalars: dict[Node, Node] = {
-            TIME: add([TIME, multiply([self.table["times"][point], step(1)])]),
+            TIME: add([TIME, multiply([self.table["times"][point], self.dt])]),
             weight(0): self.table["time_changes"][point],
         }
 
         def replace(leaf: Node) -> Node | None:
             if isinstance(leaf, Load) and leaf.array in slots:
-                return shifted(self._slot(point, *slots[leaf.array]), leaf.offset[0])
+                return moved(self._slot(point, *slots[leaf.array]), leaf.offset)
             return scalars.get(leaf)
 
         return rewriter(replace)
@@ -144,16 +164,16 @@ class _Fusion:
         fields = {field_array(0, field): field for field in self.retained}
 
         def half_change(load: Load) -> Node:
-            rate = shifted(self._slot(0, 1, fields[load.array]), load.offset[0])
-            return multiply([const(Fraction(1, 2)), step(1), rate])
+            rate = moved(self._slot(0, 1, fields[load.array]), load.offset)
+            return multiply([const(Fraction(1, 2)), self.dt, rate])
 
         def at_middle(leaf: Node) -> Node | None:
             if not isinstance(leaf, Load):
                 return None
             if leaf.array not in fields:
                 return self._at(0)(leaf)  # U_t and the given arrays are the same at every point
-            start = Load(leaf.array, (0,))
-            return shifted(self._buffered(add([start, half_change(start)])), leaf.offset[0])
+            start = Load(leaf.array, self.origin)
+            return moved(self._buffered(add([start, half_change(start)])), leaf.offset)
 
         return Chord(frozenset(fields), rewriter(at_middle), half_change)
 
@@ -207,13 +227,17 @@ class _Fusion:
         if not isinstance(row, Elimination):
             return self._equation(row, self._only(stage), is_reread=False)
         mixes = self._product(self.table["block_weights"][:, 0], stage), self._only(stage)
-        return collect(
+        return self._collected(
             add(
                 applied(operator, self._equation(equation, mix, is_reread=True))
                 for part, mix in enumerate(mixes)
                 for equation, operator in zip(row.equations, operators(self.entries, row, part), strict=True)
             )
         )
+
+    def _collected(self, expr: Node) -> Node:
+        """On a line it merges stencils. Elsewhere it would only round products of factors, which causes a drift."""
+        return collect(expr) if self.is_line else expr
 
     def _derivatives(self, row: Elimination | int) -> dict[tuple[int, int], Sequence[Node]]:
         if isinstance(row, Elimination):
@@ -232,7 +256,7 @@ class _Fusion:
         taps = [(row, k) for row, offsets in zip(elimination.equations, elimination.taps, strict=True) for k in offsets]
         coefficients = self._new_numbers((len(taps), len(self.stages)))
         residuals = {
-            (row, stage): collect(self._equation(row, self._only(stage), is_reread=True))
+            (row, stage): self._collected(self._equation(row, self._only(stage), is_reread=True))
             for row in elimination.equations
             for stage in self.stages
         }

@@ -236,13 +236,18 @@ def rewriter(replace: Callable[[Node], Node | None]) -> Callable[[Node], Node]:
 
 
 @lru_cache(maxsize=1 << 16)
-def shifted(expr: Node, by: int) -> Node:
-    """Shift an expression along the last axis, which is the one that loops run over."""
-    if not by or not expr.varies:
+def moved(expr: Node, by: Offset) -> Node:
+    """Shift an expression along its last few axes."""
+    if not any(by) or not expr.varies:
         return expr
     if isinstance(expr, Load):
-        return Load(expr.array, (*expr.offset[:-1], expr.offset[-1] + by))
-    return expr.rebuilt([shifted(operand, by) for operand in expr.operands])
+        return Load(expr.array, (*expr.offset[: -len(by)], *map(int.__add__, expr.offset[-len(by) :], by)))
+    return expr.rebuilt([moved(operand, by) for operand in expr.operands])
+
+
+def shifted(expr: Node, by: int) -> Node:
+    """Shift an expression along the last axis, which is the one that loops run over."""
+    return moved(expr, (by,))
 
 
 @lru_cache(maxsize=1 << 16)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from conslaw.codegen.ir.collect import collect
+from conslaw.codegen.ir.eliminate import eliminations
 from conslaw.codegen.ir.fluxes import difference_fluxes
 from conslaw.codegen.ir.fuse import fuse
 from conslaw.codegen.ir.hoist import hoist
@@ -36,7 +37,7 @@ _COSTLIEST_FUSED = 1500
 def optimise(system: System, tableau: Tableau | None = None) -> tuple[Program, tuple[Entry, ...], Fused | None]:
     """The kernels, the place in the matrix of each output of the Jacobian kernel, and what the fused kernels are.
 
-    On a line, the scheme is also fused with the method whose tableau is given.
+    Where it pays, the scheme is also fused with the method whose tableau is given.
     """
     residuals = [difference_fluxes(equation, step(system.dimensions - 1)) for equation in system.equations]
     entries, inputs = partials(system), _inputs(system, system.slots)
@@ -47,15 +48,22 @@ def optimise(system: System, tableau: Tableau | None = None) -> tuple[Program, t
         kernel("tangent", [tangent(system, each) for each in residuals], _inputs(system, system.slots + 2)),
     ]
     names, fused = tuple(scalar.name for scalar in scalars(system.dimensions, system.parameters)), None
-    if (
-        tableau
-        and system.dimensions == 1
-        and sum(map(loop_cost, kernels[0].loops)) * tableau.weights.shape[1] <= _COSTLIEST_FUSED
-    ):
+    if tableau and _is_worth_fusing(system, entries, tableau, kernels[0]):
         step_kernels, numbers, fused = _fused(system, entries, tableau)
         kernels, names = kernels + step_kernels, names + numbers
     kernels = [replace(each, loops=tuple(specialise(each.loops, each.coefficients, system.idle))) for each in kernels]
     return Program(system.dimensions, names, tuple(kernels), system.idle), tuple(entries), fused
+
+
+def _is_worth_fusing(system: System, entries: Partials, tableau: Tableau, residual: Kernel) -> bool:
+    """With several axes a slot is worked out anew for each neighbour, so something else must be saved.
+
+    That may be a field, or points of a quadrature. In a box it is also the trip of its large slots to the cache.
+    """
+    stages, points = tableau.weights.shape
+    saves = system.dimensions == 1 or any(eliminations(system, entries))
+    saves |= stages == 1 and (points > 1 or system.dimensions == 3)
+    return saves and sum(map(loop_cost, residual.loops)) * points <= _COSTLIEST_FUSED
 
 
 def _fused(system: System, entries: Partials, tableau: Tableau) -> tuple[list[Kernel], tuple[str, ...], Fused]:
