@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from conslaw.runtime.core.arrays import Array, Indices
 from conslaw.runtime.core.kernels import LANES
 
+_ALIGNED = 4  # doubles in a vector
 _MOST_NODES_BY_INDEX = 1000  # on a short line, a table of positions is quicker than a slice for each lane
 
 
@@ -93,36 +94,42 @@ class LaneLayout:
 
 
 class BoxLayout:
-    """Two or more axes in C order, each padded with copies or with a border."""
+    """Two or more axes in C order, each padded with copies or with a border.
+
+    Each line starts on a whole vector, which leaves some written positions `unused`.
+    """
 
     def __init__(self, shape: Sequence[int], pads: Sequence[int], periodic: Sequence[bool]) -> None:
         self._shape, self._pads, self._periodic = shape, pads, periodic
         padded = [n + 2 * pad for n, pad in zip(shape, pads, strict=True)]
-        self.strides = np.array([math.prod(padded[axis + 1 :]) for axis in range(len(shape))], np.intp)
-        self.first = self.halo = (
-            int(np.dot(pads, self.strides)) // LANES + 3
-        )  # kernels may read a little further, as they work in whole rows
-        self.rows = -(-math.prod(padded) // LANES)
+        self._stored = stored = [*padded[:-1], padded[-1] + -padded[-1] % _ALIGNED]
+        self.strides = np.array([math.prod(stored[axis + 1 :]) for axis in range(len(shape))], np.intp)
+        # Kernels may read a little further than the padding, as they work in whole rows.
+        self.first = self.halo = int(np.dot(pads, self.strides)) // LANES + 3
+        # A bounded line's first node is often a ghost, and then the second is the one to align.
+        self._start = LANES * self.first + -(pads[-1] + (not periodic[-1])) % _ALIGNED
+        self.rows = -(-(self._start + math.prod(stored)) // LANES) - self.first
         self.size = LANES * ((self.rows + 2 * self.first) | 1)
-        self._padded = padded
         self._inner: Any = (..., *(slice(pad, pad + n) for n, pad in zip(shape, pads, strict=True)))
 
         is_outside = np.ones(self.size, bool)
         self._nodes_in(is_outside)[...] = False
         start = LANES * self.first
         self.uncounted = start + np.flatnonzero(is_outside[start : start + LANES * self.rows])
-        around = self.uncounted[self.uncounted < start + math.prod(padded)]
-        indices = np.unravel_index(around - start, padded)
+        offsets = self.uncounted - self._start
+        is_used = (offsets >= 0) & (offsets < math.prod(stored)) & (offsets % stored[-1] < padded[-1])
+        around, self.unused = self.uncounted[is_used], self.uncounted[~is_used]
+        indices = np.unravel_index(offsets[is_used], stored)
         sources = self.position_of([index - pad for index, pad in zip(indices, pads, strict=True)])
         self.copies, self.copy_sources = around[sources != around], sources[sources != around]
 
     def _nodes_in(self, laid_out: NDArray[Any]) -> NDArray[Any]:
         """A view of the grid's own nodes."""
-        stored = laid_out[..., LANES * self.first : LANES * self.first + math.prod(self._padded)]
-        return np.asarray(stored.reshape(*laid_out.shape[:-1], *self._padded)[self._inner])
+        stored = laid_out[..., self._start : self._start + math.prod(self._stored)]
+        return np.asarray(stored.reshape(*laid_out.shape[:-1], *self._stored)[self._inner])
 
     def position_of(self, indices: Sequence[Indices]) -> Indices:
-        positions = np.array(LANES * self.first, np.intp)
+        positions = np.array(self._start, np.intp)
         for index, n, pad, wraps, stride in zip(
             indices, self._shape, self._pads, self._periodic, self.strides, strict=True
         ):
