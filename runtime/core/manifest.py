@@ -128,6 +128,7 @@ class Manifest:
     coefficients: tuple[Coefficient, ...] = ()
     complex_fields: tuple[ComplexField, ...] = ()
     rates: tuple[tuple[int, int], ...] = ()  # (field, the field that the compiler has added as its time derivative)
+    has_steady_jacobian: bool = False  # time enters at most through a forcing
 
     @cached_property
     def named_fields(self) -> dict[str, tuple[int, ...]]:
