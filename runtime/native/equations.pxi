@@ -22,7 +22,9 @@ cdef class Equations(Owner):
     cdef Kernel residual_kernel, jacobian_kernel, tangent_kernel
     cdef Py_ssize_t retained_count, entry_count
     cdef const Py_ssize_t* retained
+    cdef const Py_ssize_t* eliminated
     cdef Py_ssize_t fields, given_count, levels, stages, points, slots, halo, batch
+    cdef Py_ssize_t piece  # the rows to give `retained_residual` at a time
     cdef double start, dt  # the time at the start of the step, and its length
     cdef double* scalars
     cdef const Py_ssize_t* strides
@@ -51,7 +53,7 @@ cdef class Equations(Owner):
         self.slots = tableau.slots.shape[1]
         self.levels = tableau.slots.shape[2] - self.stages
         self.halo, self.batch, self.dt = layout.halo, batch_rows(layout), tableau.dt
-        self.scalars = <double*>self.hold(discretization.scalars())
+        self.piece, self.scalars = self.batch, <double*>self.hold(discretization.scalars())
         self.strides = <Py_ssize_t*>self.hold(layout.strides)
         self.mixes = <double*>self.hold(tableau.slots)
         self.times = <double*>self.hold(tableau.times)
@@ -99,32 +101,43 @@ cdef class Equations(Owner):
                 self.inputs[self.given_count + slot * self.fields + field] = values + LANES * self.halo
 
     cdef void residual(self, const Window* window, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
-        cdef Py_ssize_t row = first, rows, point, field, stage
+        cdef Py_ssize_t row = first
+        while row < end:
+            point_at_rows(self.outputs, window.residual, self.stages * self.fields, window.unknown_stride, row)
+            self.batch_residual(window, row, min(self.batch, end - row), self.outputs)
+            row += self.batch
+
+    cdef void batch_residual(
+        self, const Window* window, Py_ssize_t row, Py_ssize_t rows, double** outputs
+    ) noexcept nogil:
+        cdef Py_ssize_t point, field, stage
         cdef bint is_direct = self.points == 1 and self.weights[0] == 1
         cdef Kernel kernel
-        while row < end:
-            rows = min(self.batch, end - row)
-            point_at_rows(self.outputs, window.residual, self.stages * self.fields, window.unknown_stride, row)
+        for point in range(self.points):
+            self.fill_slots(window, point, row, rows)
+            self.scalars[WEIGHT_SCALARS] = self.time_changes[point]
+            kernel = self.tangent_kernel if self.is_tangent[point] else self.residual_kernel
+            kernel(
+                self.scalars, self.strides, rows, self.inputs,
+                outputs if is_direct else self.value_scratch + point * self.fields,
+            )
+        for field in range(0 if is_direct else self.fields):
             for point in range(self.points):
-                self.fill_slots(window, point, row, rows)
-                self.scalars[WEIGHT_SCALARS] = self.time_changes[point]
-                kernel = self.tangent_kernel if self.is_tangent[point] else self.residual_kernel
-                kernel(
-                    self.scalars, self.strides, rows, self.inputs,
-                    self.outputs if is_direct else self.value_scratch + point * self.fields,
+                self.terms[point] = self.value_scratch[point * self.fields + field]
+            for stage in range(self.stages):
+                combine(
+                    outputs[stage * self.fields + field], rows, self.points, self.terms,
+                    self.weights + stage * self.points,
                 )
-            for field in range(0 if is_direct else self.fields):
-                for point in range(self.points):
-                    self.terms[point] = self.value_scratch[point * self.fields + field]
-                for stage in range(self.stages):
-                    combine(
-                        self.outputs[stage * self.fields + field], rows, self.points, self.terms,
-                        self.weights + stage * self.points,
-                    )
-            row += rows
+
+    cdef void retained_residual(
+        self, const Window* window, Py_ssize_t row, Py_ssize_t rows, double** outputs
+    ) noexcept nogil:
+        """The residual of the equations for the retained fields. `outputs` go by stage, and then by equation."""
+        self.batch_residual(window, row, rows, outputs)
 
     cdef void lane_residual(self, const Window* window, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
-        """The residual of the equations for the retained fields."""
+        """The same for any number of rows, into the window."""
         self.residual(window, first, end)
 
     cdef void lane_jacobian(

@@ -14,9 +14,15 @@ typedef struct {
 } Waves;
 
 typedef struct {
-    ptrdiff_t length, passes;
-    const ptrdiff_t *radices; /* 2, 4, or an odd prime */
-    const float *roots;       /* [k][real or imaginary]: exp(-2 pi i k / length) */
+    ptrdiff_t radix; /* 2, 4, or an odd prime */
+    ptrdiff_t apart;
+    ptrdiff_t roots; /* where its numbers start: the radix's roots of unity, and then each butterfly's twiddles */
+} Pass;
+
+typedef struct {
+    ptrdiff_t length, count;
+    const Pass *passes;
+    const float *roots; /* each a real and an imaginary part */
 } Transform;
 
 #define PLUS(a, b) ((Waves){(a).re + (b).re, (a).im + (b).im})
@@ -30,7 +36,7 @@ INLINE void turn(Waves *x, const float *root, const int way) {
 }
 
 /* The discrete Fourier transform of `radix` values. `way` is 1 forwards and -1 backwards. */
-INLINE void small_transform(const int radix, const int way, Waves *x, const float *roots, ptrdiff_t step) {
+INLINE void small_transform(const int radix, const int way, Waves *x, const float *roots) {
     if (radix == 2) {
         Waves sum = PLUS(x[0], x[1]);
         x[1] = MINUS(x[0], x[1]), x[0] = sum;
@@ -46,7 +52,7 @@ INLINE void small_transform(const int radix, const int way, Waves *x, const floa
         for (int k = 1; k <= radix / 2; k++) {
             Waves even = first, odd = {{0}, {0}};
             for (int j = 1; j <= radix / 2; j++) {
-                const float *root = roots + 2 * step * (j * k % radix);
+                const float *root = roots + 2 * (j * k % radix);
                 even.re += root[0] * sums[j].re, even.im += root[0] * sums[j].im;
                 odd.re += root[1] * differences[j].re, odd.im += root[1] * differences[j].im;
             }
@@ -55,47 +61,73 @@ INLINE void small_transform(const int radix, const int way, Waves *x, const floa
     }
 }
 
-INLINE void butterfly(const int radix, const int way, Waves *at, ptrdiff_t apart, const Transform *t, const float *roots,
-                      ptrdiff_t twist) {
+/* Values that lie `step` vectors apart. Each imaginary part lies `imaginary` vectors after its real part. */
+typedef struct {
+    eight_floats *values;
+    ptrdiff_t step, imaginary;
+} Strided;
+
+#define STRIDED(line) ((Strided){&(line)->re, 2, 1})
+
+/* All loads come before the first store, or each would have to wait in case that store had changed its value. */
+INLINE void butterfly(const int radix, const int way, Strided out, Strided in, ptrdiff_t first, ptrdiff_t apart,
+                      const float *roots, const int is_twisted, const float *twiddles) {
     Waves x[LARGEST_RADIX];
     for (int k = 0; k < radix; k++) {
-        x[k].re = at[k * apart].re, x[k].im = at[k * apart].im;
-        if (way < 0 && k && twist) turn(x + k, roots + 2 * k * twist, way);
+        const eight_floats *at = in.values + first * in.step + k * (apart * in.step);
+        x[k].re = at[0], x[k].im = at[in.imaginary];
+        if (way < 0 && k && is_twisted) turn(x + k, twiddles + 2 * (k - 1), way);
     }
-    small_transform(radix, way, x, roots, t->length / radix);
+    small_transform(radix, way, x, roots);
+    for (int k = 1; k < radix && way > 0 && is_twisted; k++) turn(x + k, twiddles + 2 * (k - 1), way);
     for (int k = 0; k < radix; k++) {
-        if (way > 0 && k && twist) turn(x + k, roots + 2 * k * twist, way);
-        at[k * apart].re = x[k].re, at[k * apart].im = x[k].im;
+        eight_floats *at = out.values + first * out.step + k * (apart * out.step);
+        at[0] = x[k].re, at[out.imaginary] = x[k].im;
     }
 }
 
 /* One pass, over blocks of `radix` values that lie `apart`. */
-INLINE void pass(const int radix, const int way, Waves *line, ptrdiff_t apart, const Transform *given) {
-    const Transform t = *given; /* a copy, which no store to the line can change */
-    const ptrdiff_t twist = t.length / (radix * apart);
-    if (twist < 1) __builtin_unreachable();
-    for (Waves *block = line; block < line + t.length; block += radix * apart) {
-        butterfly(radix, way, block, apart, &t, t.roots, 0);
-        for (ptrdiff_t j = 1; j < apart; j++) butterfly(radix, way, block + j, apart, &t, t.roots, j * twist);
+INLINE void pass(const int radix, const int way, Strided out, Strided in, ptrdiff_t length, ptrdiff_t apart,
+                 const float *roots) {
+    for (ptrdiff_t block = 0; block < length; block += radix * apart) {
+        const float *twiddles = roots + 2 * radix;
+        butterfly(radix, way, out, in, block, apart, roots, 0, NULL);
+        for (ptrdiff_t j = block + 1; j < block + apart; j++, twiddles += 2 * (radix - 1))
+            butterfly(radix, way, out, in, j, apart, roots, 1, twiddles);
     }
 }
 
-INLINE void any_pass(ptrdiff_t radix, const int way, Waves *line, ptrdiff_t apart, const Transform *t) {
-    switch (radix) {
-    case 2: return pass(2, way, line, apart, t);
-    case 3: return pass(3, way, line, apart, t);
-    case 4: return pass(4, way, line, apart, t);
-    case 5: return pass(5, way, line, apart, t);
-    default: return pass(radix > LARGEST_RADIX ? LARGEST_RADIX : (int)radix | 1, way, line, apart, t);
+INLINE void pass_in_place(const Pass *p, const int way, const Transform *t, Waves *line) {
+#define PASS(radix, apart) pass(radix, way, STRIDED(line), STRIDED(line), t->length, apart, t->roots + p->roots)
+    switch (p->radix) {
+    case 2: return PASS(2, p->apart);
+    case 3: return PASS(3, p->apart);
+    case 4: return p->apart == 1 ? PASS(4, 1) : PASS(4, p->apart);
+    case 5: return PASS(5, p->apart);
+    default: return PASS(p->radix > LARGEST_RADIX ? LARGEST_RADIX : (int)p->radix | 1, p->apart);
     }
+#undef PASS
 }
 
-static VECTORISED to_waves(const Transform *t, Waves *line) {
-    for (ptrdiff_t k = 0, apart = t->length; k < t->passes; k++) any_pass(t->radices[k], 1, line, apart /= t->radices[k], t);
+/* A first pass of radix 4 saves a copy, since it takes its values from where they are. */
+static VECTORISED to_waves(const Transform *t, Waves *line, Strided nodes) {
+    const Pass *p = t->passes, *end = p + t->count;
+    if (nodes.values != &line->re && p < end && p->radix == 4)
+        pass(4, 1, STRIDED(line), nodes, 4 * p->apart, p->apart, t->roots + p->roots), p++;
+    else if (nodes.values != &line->re)
+        for (ptrdiff_t j = 0; j < t->length; j++)
+            line[j].re = nodes.values[j * nodes.step], line[j].im = nodes.values[j * nodes.step + nodes.imaginary];
+    for (; p < end; p++) pass_in_place(p, 1, t, line);
 }
 
-static VECTORISED from_waves(const Transform *t, Waves *line) {
-    for (ptrdiff_t k = t->passes - 1, apart = 1; k >= 0; apart *= t->radices[k--]) any_pass(t->radices[k], -1, line, apart, t);
+static VECTORISED from_waves(const Transform *t, Waves *line, Strided nodes) {
+    const Pass *first = t->passes;
+    const int is_direct = nodes.values != &line->re && t->count && first->radix == 4;
+    for (const Pass *p = first + t->count; p-- > first + is_direct;) pass_in_place(p, -1, t, line);
+    if (is_direct) pass(4, -1, nodes, STRIDED(line), 4 * first->apart, first->apart, t->roots + first->roots);
+    else if (nodes.values != &line->re)
+        for (ptrdiff_t j = 0; j < t->length; j++)
+            nodes.values[j * nodes.step] = line[j].re, nodes.values[j * nodes.step + nodes.imaginary] = line[j].im;
 }
 
 #endif

@@ -59,11 +59,24 @@ cdef class FixedNodes(Owner):
             for ghost in range(self.bounds[field], self.bounds[field + 1]):
                 unknowns[positions[ghost]] = weights[ghost] * unknowns[sources[ghost]]
             return
+        if not self.has_terms:
+            for ghost in range(self.bounds[field], self.bounds[field + 1]):
+                unknowns[positions[ghost]] = rates[ghost]
+            return
         for ghost in range(self.bounds[field], self.bounds[field + 1]):
             value = rates[ghost]
             for k in range(starts[ghost], starts[ghost + 1]):
                 value += weights[k] * unknowns[sources[k]]
             unknowns[positions[ghost]] = value
+
+    cdef void impose_without_data(self, float* correction, Py_ssize_t field) noexcept nogil:
+        cdef Py_ssize_t ghost, k
+        cdef double value
+        for ghost in range(self.bounds[field], self.bounds[field + 1]):
+            value = 0
+            for k in range(self.starts[ghost], self.starts[ghost + 1]):
+                value += self.weights[k] * correction[self.sources[k]]
+            correction[self.positions[ghost]] = <float>value
 
     cdef void impose_on_copies(self, double* unknowns, Py_ssize_t field) noexcept nogil:
         cdef Py_ssize_t k

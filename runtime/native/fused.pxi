@@ -1,19 +1,23 @@
 # The equations of one step, from kernels that were compiled together with the method.
 
+cdef enum:
+    FUSED_PIECE = 160  # rows; these kernels need no slots, so a short piece wastes no halo
+
+
 cdef class FusedEquations(Equations):
     cdef Kernel step_residual, step_jacobian, step_recovery
-    cdef const Py_ssize_t* eliminated
 
     def __init__(self, discretization, tableau, layout, scalars):
         super().__init__(discretization, tableau, layout)
         kernels, fused = discretization.kernels, discretization.manifest.fused
         self.step_residual = <Kernel><size_t>kernels["step_residual"]
-        self.step_jacobian = <Kernel><size_t>kernels["step_jacobian"]
+        self.step_jacobian = <Kernel><size_t>kernels.get("step_jacobian", 0)
         self.step_recovery = <Kernel><size_t>kernels.get("step_recovery", 0)
         self.scalars = <double*>self.hold(scalars.copy())
         eliminated = [each.field for each in fused.eliminated]
         self.eliminated = self.integers(eliminated)
         self.retained = self.integers([field for field in range(self.fields) if field not in eliminated])
+        self.piece = FUSED_PIECE
         self.retained_count, self.entry_count = self.fields - len(eliminated), len(fused.entries)
 
     cdef void run(
@@ -25,6 +29,11 @@ cdef class FusedEquations(Equations):
         point_at_rows(self.inputs + self.given_count, window.state, self.levels * self.fields, window.stride, row)
         point_at_rows(self.inputs + known, window.unknowns, self.stages * self.fields, window.unknown_stride, row)
         kernel(self.scalars, self.strides, rows, self.inputs, outputs)
+
+    cdef void retained_residual(
+        self, const Window* window, Py_ssize_t row, Py_ssize_t rows, double** outputs
+    ) noexcept nogil:
+        self.run(self.step_residual, window, row, rows, outputs)
 
     cdef void lane_residual(self, const Window* window, Py_ssize_t first, Py_ssize_t end) noexcept nogil:
         cdef Py_ssize_t count = self.retained_count, stride = window.unknown_stride, stage

@@ -31,7 +31,7 @@ cdef class InvariantEvaluator(Owner):
         self.kernel = <Kernel><size_t>discretization.kernels["densities"]
         self.scalars = <double*>self.hold(discretization.scalars())
         self.count, self.fields, self.levels = len(manifest.invariants), len(manifest.fields), manifest.levels
-        self.given_count, self.stride, self.batch = len(given), layout.size, batch_rows(layout)
+        self.given_count, self.stride, self.batch = len(given), layout.size, min(batch_rows(layout), 128)
         self.size = 2 * self.count + self.fields + GRAM_SIZE
         self.holes, self.hole_count = <Py_ssize_t*>self.hold(layout.uncounted), len(layout.uncounted)
         self.strides, self.given = <Py_ssize_t*>self.hold(layout.strides), <double*>self.hold(given)
@@ -56,11 +56,14 @@ cdef class InvariantEvaluator(Owner):
 
     cdef void add_rows(self, double* values, double time, Py_ssize_t row, Py_ssize_t end, Sums* sums) noexcept nogil:
         cdef double** newest = self.inputs + self.given_count + (self.levels - 1) * self.fields
-        cdef Py_ssize_t first_hole = 0, end_hole, hole, rows, k
+        cdef Py_ssize_t first_hole = 0, end_hole = self.hole_count, hole, rows, k
         cdef const Py_ssize_t* holes = self.holes
         cdef double* density
         cdef double value
         self.scalars[TIME_SCALAR] = time
+        while end_hole - first_hole > 1:  # bisection brings it near the first hole in these rows
+            hole = (first_hole + end_hole) // 2
+            first_hole, end_hole = (hole, end_hole) if holes[hole] < LANES * row else (first_hole, hole)
         while row < end:
             rows = min(self.batch, end - row)
             point_at_rows(self.inputs, <double*>self.given, self.given_count, self.stride, row)

@@ -20,7 +20,8 @@ cdef class Stepper(Owner):
     cdef void** by_thread  # the equations of each thread
     cdef ThreadPool pool
     cdef Window grid
-    cdef Py_ssize_t first, rows, threads
+    cdef readonly Py_ssize_t threads
+    cdef Py_ssize_t first, rows
     cdef double origin, dt
     cdef const double* update
 
@@ -95,9 +96,28 @@ cdef class Stepper(Owner):
     cdef void refresh_unknowns(self) noexcept nogil:
         cdef Py_ssize_t fields = self.equations.fields, k
         for k in range(self.equations.stages * fields):
-            if self.fixed is not None and self.fixed.has_terms:
-                self.fixed.impose(self.grid.unknowns + k * self.grid.stride, k // fields, k % fields)
-            self.state.copies.refresh(self.grid.unknowns + k * self.grid.stride, self.first)
+            self.refresh(k // fields, k % fields, False)
+
+    cdef void refresh_retained(self, bint has_lost_data) noexcept nogil:
+        cdef Py_ssize_t count = self.equations.retained_count, k
+        for k in range(self.equations.stages * count):
+            self.refresh(k // count, self.equations.retained[k % count], has_lost_data)
+
+    cdef void refresh_eliminated(self, const Py_ssize_t* unused, Py_ssize_t unused_count) noexcept nogil:
+        """Their recovery writes whole rows, so it has also overwritten the ghosts and the unused positions."""
+        cdef Py_ssize_t count = self.equations.fields - self.equations.retained_count, k, place
+        cdef double* values
+        for k in range(self.equations.stages * count):
+            values = self.refresh(k // count, self.equations.eliminated[k % count], True)
+            for place in range(unused_count):
+                values[unused[place]] = 0
+
+    cdef double* refresh(self, Py_ssize_t stage, Py_ssize_t field, bint has_lost_data) noexcept nogil:
+        cdef double* values = self.grid.unknowns + (stage * self.equations.fields + field) * self.grid.stride
+        if self.fixed is not None and (self.fixed.has_terms or has_lost_data):
+            self.fixed.impose(values, stage, field)
+        self.state.copies.refresh(values, self.first)
+        return values
 
     cdef Sums empty_sums(self) noexcept nogil:
         return self.state.evaluator.empty(self.state.sums_memory, self.predictor.is_fitting())

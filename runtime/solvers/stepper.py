@@ -41,10 +41,18 @@ class Stepper(core.Stepper, Checkpointed):
     def use_plain_equations(self) -> None:
         """Unless a solver has brought equations of its own, evaluate the step with the scheme's unfused kernels."""
         if self.predictor is None:
-            domain = self.state.domain
-            is_large = len(domain.pads) > 1 and math.prod(domain.grid.shape) >= _FEWEST_NODES_FOR_THREADS
-            threads = domain.discretization.threads if is_large else 1
-            self.use([core.Equations(domain.discretization, self.tableau, domain.layout) for _ in range(threads)])
+            self.use_on_threads(None)
+
+    def use_on_threads(self, fused_scalars: Array | None) -> None:
+        domain = self.state.domain
+        arguments = domain.discretization, self.tableau, domain.layout
+        is_large = len(domain.pads) > 1 and math.prod(domain.grid.shape) >= _FEWEST_NODES_FOR_THREADS
+        self.use(
+            [
+                core.Equations(*arguments) if fused_scalars is None else core.FusedEquations(*arguments, fused_scalars)
+                for _ in range(domain.discretization.threads if is_large else 1)
+            ]
+        )
 
     @property
     def has_moving_data(self) -> bool:

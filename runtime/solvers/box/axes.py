@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ import numpy as np
 from conslaw.runtime.core.arrays import Indices
 from conslaw.runtime.core.grid import Cells
 from conslaw.runtime.native.core import LARGEST_PRIME
-from conslaw.runtime.space.domain import Domain
+from conslaw.runtime.solvers.box.system import System
 from conslaw.runtime.space.symbol import centres_of
 
 _PASS_COSTS = {2: 0.7, 3: 1.1, 4: 1, 5: 1.5, 7: 5, 11: 7, 13: 8}  # by radix
@@ -24,16 +25,16 @@ _OTHER_COST = 3  # of the rest of an iteration's work on a place, in the same un
 
 
 class AxisPlan(NamedTuple):
-    """native/box.h explains the members. An *array* is one field, or one equation, of one stage."""
+    """native/transforms.h explains the members. An *array* is one field, or one equation, of one stage."""
 
     length: int
-    stride: int
-    radices: Sequence[int]
+    passes: Indices
     roots: Any
     places: Indices
     sources: Indices
     signs: Any
     counts: Indices
+    is_plain: bool
 
     @property
     def waves(self) -> Indices:
@@ -49,26 +50,47 @@ def radices_of(length: int) -> list[int] | None:
     return found if length == 1 else None
 
 
+@cache
 def _cost(length: int) -> float:
     radices = radices_of(length)
     return math.inf if radices is None else length * (_OTHER_COST + sum(_PASS_COSTS[radix] for radix in radices))
 
 
-def plan_axis(domain: Domain, axis: int, margin: int | None, stages: int) -> AxisPlan | None:
-    """`margin` is None if the response does not die away. There is then no plan unless the period suits an FFT."""
+def _cheapest(period: int, least: int) -> int:
+    return min([period, *range(least, least + least // 3 + 1)], key=_cost)
+
+
+def _period(system: System, axis: int) -> tuple[int, int, Sequence[Sequence[int]] | None]:
+    """The steps from end to end, the places after which the images repeat, and the parities of the walls."""
+    domain = system.domain
     along, boundary = list(domain.grid.axes.values())[axis], domain.discretization.boundary
     parities = boundary.parities(axis, len(domain.shifts)) if boundary and not domain.grid._periodic[axis] else None
     span = round((along.b - along.a) / along.step)
-    period = span * (1 if not parities else 2 if parities[0] == parities[1] else 4)
-    least = along.n + 2 * (margin or 0) + 2
-    length = min([period, *(range(least, 2 * least) if margin is not None else ())], key=_cost)
-    if radices_of(length) is None:
-        return None
+    return span, span * (1 if not parities else 2 if parities[0] == parities[1] else 4), parities
+
+
+def length_to_transform(system: System, axis: int, find_margin: Callable[[], int | None]) -> int | None:
+    """The margin is None if the response does not die away. There is then no length unless the period suits an FFT."""
+    nodes, period = system.domain.grid.shape[axis], _period(system, axis)[1]
+    length = _cheapest(period, nodes + 4)
+    if length != period:
+        margin = find_margin()
+        length = period if margin is None else _cheapest(period, nodes + 2 * margin + 2)
+    return None if radices_of(length) is None else length
+
+
+def length_to_recur(system: System, axis: int, margin: int) -> int:
+    return min(_period(system, axis)[1], system.domain.grid.shape[axis] + 2 * margin + 2)
+
+
+def plan_axis(system: System, axis: int, length: int, stages: int) -> AxisPlan:
+    domain, (span, period, parities) = system.domain, _period(system, axis)
+    along = list(domain.grid.axes.values())[axis]
     before = 0 if length == period else (length - along.n) // 2
     sources, signs, counts = [], [], []
-    for row, centre in enumerate(centres_of(domain.discretization.manifest, axis)):
-        imposed, free = domain.nodes.imposed[row][axis], domain.nodes.free[row][axis]
-        imposed = imposed if parities else free
+    centres = centres_of(domain.discretization.manifest, axis)
+    for row, *ends in zip(system.equations, *system.boxes[:, :, axis].tolist(), strict=True):
+        (imposed, free), centre = itertools.starmap(range, ends), centres[row]
         nodes, sign = np.arange(length) - before, np.ones(length)
         if parities:
             nodes, sign = _reflected(nodes, centre + isinstance(along, Cells), span, *(own[row] for own in parities))
@@ -80,7 +102,7 @@ def plan_axis(domain: Domain, axis: int, margin: int | None, stages: int) -> Axi
     tables = (
         np.array(own * stages, kind) for own, kind in ((sources, np.intp), (signs, np.float32), (counts, np.intp))
     )
-    return _with_transform(length, int(domain.layout.strides[axis]), *tables)
+    return _with_transform(length, *tables, not parities and length == span)
 
 
 def _reflected(nodes: Indices, offset: int, span: int, first: int, last: int) -> tuple[Indices, Any]:
@@ -94,14 +116,19 @@ def _reflected(nodes: Indices, offset: int, span: int, first: int, last: int) ->
 def flat_axis(arrays: int) -> AxisPlan:
     """The middle axis of a plane."""
     sources, counts = np.zeros((arrays, 1), np.intp), np.array([[1, 0, 1]] * arrays, np.intp)
-    return _with_transform(1, 0, sources, np.ones((arrays, 1), np.float32), counts)
+    return _with_transform(1, sources, np.ones((arrays, 1), np.float32), counts, True)
 
 
-def _with_transform(length: int, stride: int, *tables: Any) -> AxisPlan:
-    radices, waves = radices_of(length) or [], np.arange(length)
-    places, apart = np.zeros(length, np.intp), length
-    for radix, below in zip(radices, itertools.accumulate([1, *radices], int.__mul__), strict=False):
-        apart //= radix
+def _with_transform(length: int, *tables: Any) -> AxisPlan:
+    waves, places, apart = np.arange(length), np.zeros(length, np.intp), length
+    passes, turns = [], [np.zeros(1)]
+    for radix in radices_of(length) or []:
+        below, apart = length // apart, apart // radix
         places += waves // below % radix * apart
-    roots = np.exp(-2j * np.pi * waves / length).astype(np.complex64)
-    return AxisPlan(length, stride, radices, roots, places, *tables)
+        passes.append([radix, apart, 2 * sum(map(len, turns))])
+        turns += [
+            np.arange(radix) / radix,
+            np.outer(np.arange(1, apart), np.arange(1, radix)).ravel() / (radix * apart),
+        ]
+    roots = np.exp(-2j * np.pi * np.concatenate(turns)).astype(np.complex64)
+    return AxisPlan(length, np.array(passes, np.intp), roots, places, *tables)

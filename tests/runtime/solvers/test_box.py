@@ -1,14 +1,14 @@
 """The compiled solver of planes and boxes finds the steps that sparse factors do."""
 
 import random
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pytest
 import sympy as sp
 
 import conslaw
-from conslaw import PDE, Cells, Dirichlet, Grid, Interval, Periodic, Robin, Scheme, Slope
+from conslaw import PDE, Cells, Dirichlet, Even, Grid, Interval, Periodic, Robin, Scheme, Slope
 from conslaw.runtime.methods.registry import METHODS
 from conslaw.runtime.solvers.box.solver import BoxSolver
 
@@ -63,6 +63,57 @@ def test_random_boxes_with_any_walls(seed):
     assert_agrees(box_heat(), Grid(**axes), 0.05, seed, boundary=boundary, method=rng.choice(["midpoint", "radau5"]))
 
 
+@cache
+def wave(axes):
+    """Damped, forced, and in an uneven medium. Its velocity is eliminated under the default method."""
+    space = (x, y, sp.Symbol("z"))[:axes]
+    u, k = sp.Function("u")(*space, t), sp.Function("k")(x)
+    rest = sp.sin(x + t) / 10
+    pde = PDE(u.diff(t, 2) + u.diff(t) / 4 - sum(u.diff(s, 2) for s in space) + k * u + u**3 - rest, time=t)
+    U = pde.grid_functions()[0][(0,) * axes]
+    return Scheme(pde, U.diff(t, 2) + U.diff(t) / 4 - laplacian(pde.axes(), U) + k * U + U**3 - rest).compile()
+
+
+def solved_by_box(scheme, *arguments, **options):
+    solver = BoxSolver()
+    return scheme._using([lambda: solver]).solve(*arguments, **options), solver
+
+
+@pytest.mark.filterwarnings("ignore::conslaw.ConslawWarning")
+@pytest.mark.parametrize("seed", range(36))
+def test_random_waves_take_sweeps_or_transforms_and_few_of_them(seed):
+    rng, names, is_stiff = random.Random(seed), "xyz"[: 2 + (seed % 3 == 0)], seed % 2 == 1
+    kinds, sizes = [Periodic, Dirichlet] if seed % 4 < 2 else [Periodic, Interval, Cells], SIZES[: 30 - 8 * len(names)]
+    axes = {name: rng.choice(kinds)(0, (n := rng.choice(sizes)) / 4, n) for name in names}
+    ends = [0.1, Slope(0.1), Robin(1, 4), lambda *at: 0.1 * np.sin(at[-1] + at[0])]
+    walls = {a: rng.choice([Even, tuple(rng.choices(ends, k=2))]) for a in axes if not isinstance(axes[a], Periodic)}
+    boundary = {"u": rng.choice([0, ends[-1]]) if Dirichlet in kinds else walls} if walls else None
+    scheme, dt = wave(len(names)), 1.5 if is_stiff else rng.choice([0.1, -0.05])
+    arguments = {"u": smooth(rng), "u_t": smooth(rng)}, Grid(**axes), (0, 4 * dt), abs(dt)
+    options = {"method": rng.choice([None, None, *METHODS] if seed > 23 else [None]), "boundary": boundary}
+    options["params"] = {"k": lambda x: 1 + np.cos(x) / 10}
+    (ours, solver), theirs = solved_by_box(scheme, *arguments, **options), pivoting(scheme).solve(*arguments, **options)
+    assert max(abs(ours[field] - theirs[field]).max() for field in ours) < 2e-14
+    assert ours.stats["iterations"] < 4 * (30 if is_stiff else 12)
+    if not options["method"]:
+        assert (solver.uses_sweeps, len(solver._system.fields)) == (not is_stiff, 1)
+
+
+@pytest.mark.parametrize("dt", [0.1, 1.5])
+def test_threads_and_resuming_change_nothing(dt, tmp_path):
+    grid = Grid(x=Periodic(0, 16 * np.pi, 200), y=Cells(0, 50, 190))
+    initial = {"u": lambda x, y: 0.2 * np.sin(x) * np.cos(np.pi * y / 10), "u_t": 0}
+    solve = partial(wave(2).solve, initial, grid, (0, 12 * dt), dt, boundary={"u": Even}, params={"k": 1})
+    whole = solve(threads=1)
+    assert whole.stats["direct_steps"] == 0
+    solve(threads=3, output=tmp_path / "run.nc", observer=lambda snapshot: snapshot.step == 5)
+    assert_same_solution(solve(threads=2, output=tmp_path / "run.nc", resume=True), whole)
+
+
+def test_a_forcing_leaves_the_jacobian_steady():
+    assert wave(2)._manifest.uses_time and wave(2)._manifest.has_steady_jacobian
+
+
 def test_a_potential_keeps_its_mean():
     grid = Grid(x=Periodic(0, 4 * np.pi, 24), y=Periodic(0, 4 * np.pi, 12))
     data = 3 + 0.2 * np.sin(sum(grid.mesh()) / 2)
@@ -76,12 +127,17 @@ def laplacian(axes, value, k=None):
     return sum(m.S(m.D(m.D(value) * (1 if k is None else m.mu(k))), -1) for m in axes)
 
 
-def test_arakawas_stream_function_keeps_its_mean():
+@cache
+def arakawa():
     p, w = (sp.Function(name)(x, y, t) for name in "pw")
     pde = PDE([w.diff(t) + p.diff(x) * w.diff(y) - p.diff(y) * w.diff(x), p.diff(x, 2) + p.diff(y, 2) - w], time=t)
     (P, W), (dx, dy) = (own[0, 0] for own in pde.grid_functions()), (m.Dc for m in pde.axes())
     bracket = dx(P) * dy(W) - dy(P) * dx(W) + dx(P * dy(W) - W * dy(P)) - dy(P * dx(W) - W * dx(P))
-    scheme = Scheme(pde, [W.diff(t) + bracket / 3, laplacian(pde.axes(), P) - W]).compile()
+    return Scheme(pde, [W.diff(t) + bracket / 3, laplacian(pde.axes(), P) - W]).compile()
+
+
+def test_arakawas_stream_function_keeps_its_mean():
+    scheme = arakawa()
     initial = {"p": 0, "w": lambda x, y: np.sin(x) * np.sin(y) + np.sin(2 * x) * np.sin(3 * y) / 2}
     arguments = initial, Grid(x=Periodic(0, 2 * np.pi, 24), y=Periodic(0, 2 * np.pi, 32)), (0, 1), 0.05
     ours, theirs = scheme._using([BoxSolver]).solve(*arguments), pivoting(scheme).solve(*arguments)
