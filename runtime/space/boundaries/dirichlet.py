@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import sys
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -31,6 +32,8 @@ class DirichletData(BoundaryCondition):
         return Nodes.alike(free, equation_shifts(discretization, fields, time))
 
     def data(self, domain: Domain) -> Callable[[float], Array]:
+        if all(type(value) in (int, float) and abs(value) <= sys.float_info.max for value in self.values):
+            return lambda _: np.repeat(np.array(self.values, float), len(domain.ghosts[0][0]))
         return _Sampler(self, domain)
 
     def fingerprint(self, domain: Domain, data: Array) -> Array:
