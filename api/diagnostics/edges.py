@@ -152,6 +152,12 @@ def _terms(simulation: Simulation, given: Array) -> Array:
         return np.array([still, moving - still] if simulation.discretization.method else [moving])
 
 
+def _largest(values: Array) -> Array:
+    """By field, the greatest absolute value."""
+    others = tuple(range(1, values.ndim))
+    return np.asarray(np.maximum(values.max(others, initial=0), -values.min(others, initial=0)))
+
+
 @dataclass
 class _End:
     axis: int
@@ -190,6 +196,8 @@ class DirichletEnds(_Check):
     def _findings(self, simulation: Simulation) -> Iterator[str]:
         state, is_updated = simulation.state.values[-1], False
         for end in self._ends:
+            if not end.wide and self._is_straight(end, state):
+                continue
             near = state.take(end.positions, axis=1)
             differences = near[:, 1:] - near[:, :-1]
             slopes = abs(differences).max(axis=(1, 2))
@@ -203,6 +211,12 @@ class DirichletEnds(_Check):
             if fault and (message := self._message(end, near, *fault)):
                 yield message
 
+    def _is_straight(self, end: _End, state: Array) -> bool:
+        """Whether the first bend is too slight for a sawtooth. It saves most of the work on the faces of a box."""
+        at_end, beside, further = state.take(end.positions[1:4], axis=1).swapaxes(0, 1)
+        end.is_constant &= np.array_equal(at_end, end.first_data)
+        return bool((_largest(at_end - 2 * beside + further) <= 4 * _MOVING * self._range).all())
+
     def _rest_level(self, end: _End) -> Array:
         """By field: the difference between neighbouring nodes below which the field counts as at rest."""
         round_off = _ROUND_OFF * self._simulation.state.scales.max()
@@ -214,9 +228,9 @@ class DirichletEnds(_Check):
         self._range = np.maximum(self._range, np.ptp(values.reshape(len(values), -1), axis=1))
         for axis in range(values.ndim - 1):
             inner = values.swapaxes(1, axis + 1)[:, 1:-1]
-            for largest, order, part in ((self._steepest, 1, inner), (self._curved, 2, inner[:, 3:-3])):
-                found = abs(np.diff(part, order, axis=1)).reshape(len(values), -1).max(axis=1, initial=0)
-                largest[axis] = np.maximum(largest[axis], found)
+            self._steepest[axis] = np.maximum(self._steepest[axis], _largest(np.diff(inner, axis=1)))
+            if any(end.wide for end in self._ends if end.axis == axis):
+                self._curved[axis] = np.maximum(self._curved[axis], _largest(np.diff(inner[:, 3:-3], 2, axis=1)))
 
     def _fault(self, end: _End, near: Array, differences: Array) -> tuple[int, bool] | None:
         """The first field that does not fit its data at this end, if any, and whether that shows as a sawtooth."""
