@@ -81,6 +81,40 @@ def wave_scheme(dims):
     return Scheme(pde, [U.diff(t) - V, V.diff(t) - F], laws={"energy": (-F, V)}).compile()
 
 
+@cache
+def arakawa_scheme():
+    (x, y), (p, w) = _fields("pw", 2)
+    pde = PDE([w.diff(t) + p.diff(x) * w.diff(y) - p.diff(y) * w.diff(x), p.diff(x, 2) + p.diff(y, 2) - w], time=t)
+    (P, W), (dx, dy) = (own[0, 0] for own in pde.grid_functions()), (m.Dc for m in pde.axes())
+    bracket = dx(P) * dy(W) - dy(P) * dx(W) + dx(P * dy(W) - W * dy(P)) - dy(P * dx(W) - W * dx(P))
+    return Scheme(pde, [W.diff(t) + bracket / 3, _laplacian(pde.axes(), P) - W], laws={"enstrophy": (W, 0)}).compile()
+
+
+@cache
+def water_scheme():
+    (x, y), (h, u, v) = _fields("huv", 2)
+    head = h + (u**2 + v**2) / 2
+    equations = [h.diff(t) + (h * u).diff(x) + (h * v).diff(y), u.diff(t) + head.diff(x), v.diff(t) + head.diff(y)]
+    pde = PDE(equations, time=t)
+    (H, U, V), (m, n) = (own[0, 0] for own in pde.grid_functions()), pde.axes()
+    head = H + (U**2 + V**2) / 2
+    equations = [H.diff(t) + m.Dc(H * U) + n.Dc(H * V), U.diff(t) + m.Dc(head), V.diff(t) + n.Dc(head)]
+    return Scheme(pde, equations, laws={"energy": (head, H * U, H * V)}).compile()
+
+
+def arakawa(n=256):
+    """Euler's equation for the vorticity w, with the stream function p: midpoint, at a Courant number near 0.5."""
+    grid, mesh = _box(n, 0.1, 2, False)
+    return Case(arakawa_scheme(), grid, {"p": 0, "w": 2 * _pattern([np.pi * x / 3.2 for x in mesh])[0]}, 0.1, 0.05)
+
+
+def water(n=256):
+    """Shallow water of mean depth 1, without vorticity: AVF, dx = 0.1, dt = dx/2. Keeps energy."""
+    grid, mesh = _box(n, 0.1, 2, False)
+    height = 1 + 0.2 * _pattern([np.pi * x / 3.2 for x in mesh])[0]
+    return Case(water_scheme(), grid, {"h": height, "u": 0 * height, "v": 0 * height}, 0.1, 0.05)
+
+
 def zk(n=256):
     """Zakharov-Kuznetsov: periodic, midpoint, dx = 0.25, dt = 0.05. Keeps momentum."""
     grid, (x, y) = _box(n, 0.25, 2, False)

@@ -19,8 +19,8 @@ import numpy as np
 
 from conslaw import Grid, Periodic
 
-from baselines import nls2d_expert, wave2d_expert, zk_expert
-from plane_problems import nls, wave, zk
+from baselines import arakawa_expert, nls2d_expert, water_expert, wave2d_expert, zk_etdrk4, zk_expert
+from plane_problems import arakawa, nls, water, wave, zk
 from targets import Targets, peak_bytes
 from timing import best_times
 
@@ -37,7 +37,7 @@ RACES = {
 }
 
 
-def race(targets, name, case, baseline):
+def race(targets, name, case, baseline, least=4):
     walls = {"walls": True} if case.boundary else {}
     ours, theirs = (
         partial(case.solve, STEPS),
@@ -48,7 +48,22 @@ def race(targets, name, case, baseline):
     if not difference < 1e-11:
         sys.exit(f"{name}: conslaw and {baseline.__name__} differ by {difference:.1e}")
     our_time, their_time = (1e9 * each / STEPS / math.prod(case.grid.shape) for each in best_times([ours, theirs], 2))
-    targets.at_least(f"{name}: times as fast as NumPy ({our_time:.0f} ns)", their_time / our_time, 4)
+    label = f"{name}: times as fast as NumPy ({our_time:.0f} ns)"
+    if least:
+        targets.at_least(label, their_time / our_time, least)
+    else:
+        targets.show(label, their_time / our_time)
+
+
+def race_spectral(targets):
+    """ETDRK4 is another discretisation, so its errors are shown too. The reference is itself with shorter steps."""
+    case = zk()
+    ours, theirs = partial(case.solve, STEPS), partial(zk_etdrk4.run, case.dx, case.dt, STEPS, case.data["u"])
+    our_time, their_time = best_times([ours, theirs], 2)
+    exact = zk_etdrk4.run(case.dx, case.dt / 8, 8 * STEPS, case.data["u"])
+    targets.show("Zakharov-Kuznetsov, 256²: times as fast as spectral ETDRK4", their_time / our_time)
+    targets.show("the error of conslaw's second-order scheme", abs(ours()["u"][-1] - exact).max())
+    targets.show("the error of ETDRK4", abs(theirs() - exact).max())
 
 
 def zk_on(nx, ny):
@@ -83,6 +98,9 @@ def main():
     measure_sizes(targets)
     for name, (make, baseline) in RACES.items():
         race(targets, name, make(), baseline)
+    race(targets, "Arakawa, 256²", arakawa(), arakawa_expert, None)
+    race(targets, "Shallow water, 256²", water(), water_expert, None)
+    race_spectral(targets)
     # In time the NLS wave collapses onto a few nodes, which only a smaller step can follow.
     for name, case in (("Zakharov-Kuznetsov", zk(64)), ("NLS", nls(64, ratio=1)), ("Klein-Gordon", wave(64))):
         drifts = case.solve(20_000).drift
