@@ -23,6 +23,22 @@ cdef extern from "lanes.h" nogil:
 WIDEST_BAND = WIDEST
 
 
+cdef void copy_from_next_lane(
+    real* values, Py_ssize_t per_node, Copies copies, Py_ssize_t overlap, Py_ssize_t zeros
+) noexcept nogil:
+    """Fill the overlap after each lane, and put some zeros after that. A node has `per_node` values in each lane."""
+    values += overlap * per_node * LANES
+    cdef real* out = values + copies.rows * per_node * LANES
+    cdef Py_ssize_t sources[LANES]
+    cdef Py_ssize_t k, lane
+    for lane in range(LANES):
+        sources[lane] = (lane + 1) % LANES + (per_node * LANES & copies.is_short[1 + lane])
+    for k in range(overlap * per_node):
+        for lane in range(LANES):
+            out[LANES * k + lane] = values[LANES * k + sources[lane]]
+    memset(out + overlap * per_node * LANES, 0, zeros * LANES * sizeof(real))
+
+
 cdef class Band(Owner):
     """`alignment` says which equation, at which shift, makes each row of the matrix.
 
@@ -152,6 +168,17 @@ cdef class Band(Owner):
                 self.targets[r * parts + part] = (
                     window.unknowns + stage_start + equations.retained[r] * window.unknown_stride
                 )
+
+    cdef void borrow(self, Copies copies, Py_ssize_t overlap, bint factors) noexcept nogil:
+        """Take the overlap after each lane from the next lane, which has factored those rows and swept them forward."""
+        cdef Factors* f = &self.factors
+        cdef Py_ssize_t per_node = f.fields * f.parts
+        if f.is_single:
+            copy_from_next_lane(<float*>f.x, per_node, copies, overlap, f.upper * f.parts)
+            copy_from_next_lane(<float*>f.u, per_node * f.upper * factors, copies, overlap, 0)
+        else:
+            copy_from_next_lane(<double*>f.x, per_node, copies, overlap, f.upper * f.parts)
+            copy_from_next_lane(<double*>f.u, per_node * f.upper * factors, copies, overlap, 0)
 
     cdef double backward(self, Py_ssize_t first, Py_ssize_t end, const double* weights) noexcept nogil:
         """Back-substitute over these rows, which are counted from the first that was factored.

@@ -85,15 +85,19 @@ cdef class LaneNewton(ScaledNewton):
     cdef double solve_bands(self, bint factors) noexcept nogil:
         """Subtract the solution of each block from the unknowns, and give the size of that correction."""
         cdef Py_ssize_t overlap = self.overlap, rows = self.rows, k
+        cdef bint borrows = not self.is_tile and self.copies.is_short != NULL
+        cdef Py_ssize_t after = 0 if borrows else overlap
         cdef double size = 0, part
         for k in range(self.band_count):
             (<Band>self.bands[k]).point_at(self.equations, self.window, self.first - overlap, self.side_scale)
             (<Band>self.bands[k]).move_sides(self.window.start + self.first - overlap, rows + 2 * overlap)
         if factors:
-            self.factor_and_sweep(self.first - overlap, self.first + rows + overlap)
+            self.factor_and_sweep(self.first - overlap, self.first + rows + after)
         for k in range(self.band_count):
             if not factors:
-                sweep_forward(&(<Band>self.bands[k]).factors, (<Band>self.bands[k]).sides, rows + 2 * overlap)
+                sweep_forward(&(<Band>self.bands[k]).factors, (<Band>self.bands[k]).sides, overlap + rows + after)
+            if borrows:
+                (<Band>self.bands[k]).borrow(self.copies, overlap, factors)
             if self.couplings:
                 part = (<SpikeCoupling>self.couplings[k]).backward(factors, self.weights)
             else:
