@@ -20,7 +20,7 @@ cdef extern from "lanes.h" nogil:
         const Factors* f, ptrdiff_t first, ptrdiff_t end, double** targets, const double* weights, double* largest
     )
 
-WIDEST_BAND = WIDEST
+WIDEST_BAND, WIDEST_UNROLLED = WIDEST, WIDEST_PLAIN
 
 
 cdef void copy_from_next_lane(

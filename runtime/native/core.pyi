@@ -5,6 +5,7 @@ from typing import Any
 from conslaw.runtime.core.arrays import Array, Indices
 
 WIDEST_BAND: int
+WIDEST_UNROLLED: int
 LARGEST_FLOOR: float
 LARGEST_PRIME: int
 OPERATIONS: list[str]

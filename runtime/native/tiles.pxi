@@ -23,6 +23,7 @@ cdef class Tiles(Owner):
     cdef void** workers
     cdef object spare  # the array that is not the state's, and that the tiles write
     cdef double* next_state
+    cdef double least_rate
     cdef Py_ssize_t count, first, margin, edge, stride, arrays
     cdef double* beyond_edges  # [tile, array, side, row]: the unknowns that each tile found just beyond its own rows
     cdef double* weights       # [tile, retained field]: by which each tile measured its corrections
@@ -33,7 +34,7 @@ cdef class Tiles(Owner):
     def __init__(self, Stepper stepper, list newtons, discretization, layout, plan):
         cdef Worker worker
         self.stepper, self.equations, self.first = stepper, stepper.equations, stepper.first
-        self.count, self.margin = plan.tiles, plan.margin
+        self.count, self.margin, self.least_rate = plan.tiles, plan.margin, plan.left_out
         self.arrays = self.equations.stages * self.equations.retained_count
         self.edge = self.equations.halo + 1  # one more, since a short lane ends a row early
         self.stride = LANES * ((stepper.rows // self.count + 1 + 2 * self.first) | 1)
@@ -78,7 +79,7 @@ cdef class Tiles(Owner):
         window.residual = worker.memory + self.equations.stages * self.equations.fields * self.stride
         self.stepper.predictor.guess(&window, start, rows + 2 * first, True)
         self.impose_ghosts(&window, rows)
-        self.iterations[tile], worker.newton.refactors, worker.newton.least_rate = 0, False, 0
+        self.iterations[tile], worker.newton.refactors, worker.newton.least_rate = 0, False, self.least_rate
         if not worker.newton.solve_rows(&window, rows, self.margin, True):
             return
         self.impose_ghosts(&window, rows)  # those of the eliminated fields

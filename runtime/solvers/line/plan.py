@@ -24,6 +24,7 @@ from conslaw.runtime.solvers import noise
 from conslaw.runtime.solvers.line.alignment import Alignment, alignments
 from conslaw.runtime.solvers.line.elimination import recovery
 from conslaw.runtime.solvers.line.folding import stand_ins
+from conslaw.runtime.solvers.line.narrowing import narrowed
 from conslaw.runtime.space import symbol
 from conslaw.runtime.space.discretization import Discretization
 from conslaw.runtime.space.domain import Domain
@@ -62,6 +63,7 @@ class Plan:
     tiles: int
     margin: int  # the overlap of tiles. They never exchange values, so the response must die away to round-off in it
     floor: float  # the relative size of a correction that round-off alone can cause
+    left_out: float  # the part of an error that an iteration leaves because the band lacks some diagonals
     influence: Callable[[], Array]  # gives `noise.influence`, which few runs need
     length: int = 0  # between mirrors: the nodes that the lanes solve for, images included; see `_between_mirrors`
     is_whole_period: bool = False
@@ -105,15 +107,17 @@ def plan_lanes(domain: Domain, tableau: Tableau, state: Array, time: float) -> P
             entry if is_used or manifest.uses_time or not entry.uniform else None
             for entry, is_used in zip(system.entries, in_use, strict=True)
         )
+        matrices = [system.matrix[block.first : block.first + block.parts] for block in tableau.blocks]
+        entries, left_out = narrowed(entries, matrices) if is_free and tableau.stages > 1 else (entries, 0)
         candidates = alignments(entries, system.fields, shifts)
         candidates = (
             candidates if is_free else tuple(each for each in candidates if stand_ins(each, domain) is not None)
         )
-        matrices = [system.matrix[block.first : block.first + block.parts] for block in tableau.blocks]
         found = [_choose(candidates, *own, rows) for own in zip(tableau.blocks, matrices, strict=True)]
         if len(choices := tuple(filter(None, found))) == len(found):
             influence = partial(_influence, discretization, tableau, largest)
-            plan = _plan(system, choices, tableau, rows, noise.floor(discretization, tableau, *largest), influence)
+            floor = noise.floor(discretization, tableau, *largest)
+            plan = _plan(system, choices, tableau, rows, floor, left_out, influence)
             return _between_mirrors(plan, domain, tableau, matrices) if boundary and is_free else plan
     return None
 
@@ -193,6 +197,7 @@ def _plan(
     tableau: Tableau,
     rows: int,
     floor: float,
+    left_out: float,
     influence: Callable[[], Array],
 ) -> Plan:
     distance, overlap, tiles, missed = max(choice.distance for choice in choices), 0, 1, _DECAY
@@ -212,10 +217,11 @@ def _plan(
         varies=system.varies,
         spread=max(abs(shift) for choice in choices for shift in choice.alignment.shifts),
         overlap=overlap,
-        least_rate=max(missed, *(choice.defect / 4 for choice in choices)),
+        least_rate=max(missed, left_out, *(choice.defect / 4 for choice in choices)),
         tiles=tiles,
         margin=2 * distance if tiles > 1 else 0,
         floor=floor,
+        left_out=left_out,
         influence=influence,
     )
 
