@@ -121,6 +121,22 @@ ec4 = _member("ec4", alpha)
 (_sixth_order,) = discover(boussinesq, ["mass", "velocity", "momentum"], 9, 6, symmetric=True, characteristics="nodal")
 mc6 = _sixth_order.subs(_sixth_order.defaults)
 
+
+def _centred(e: sp.Expr, derivative: int, reach: int) -> sp.Expr:
+    """The most accurate difference for an odd derivative on 2·reach + 1 points."""
+    weights = sp.finite_diff_weights(derivative, range(-reach, reach + 1), 0)[derivative][-1]
+    return sum(weights[reach + k] * (S(e, k) - S(e, -k)) for k in range(1, reach + 1)) / h**derivative
+
+
+# Nor is this one, of tenth order. Centred differences keep momentum if (u²)_x is split as 2/3 ((u²)_x + u u_x).
+# The third derivative would cause most of the error, so it has twelfth order.
+_split = R(2, 3) * (_centred(U[0] ** 2, 1, 5) + U[0] * _centred(U[0], 1, 5))
+mc10 = Scheme(
+    boussinesq,
+    [U[0].diff(t) - _centred(V[0], 1, 5), V[0].diff(t) - _centred(U[0], 1, 5) - _split + _centred(U[0], 3, 7)],
+    laws={"mass": (1, 0), "velocity": (0, 1), "momentum": (V[0], U[0])},
+)
+
 # The paper compares its schemes with these two. `mp` is symplectic, and `dvd` comes from the discrete variational
 # derivative method.
 _force = U[0] + U[0] ** 2 - D(U[-1], 2)

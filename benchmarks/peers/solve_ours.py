@@ -18,7 +18,7 @@ def scheme(soliton: Soliton, steps: int, name: str) -> Run:
     return run
 
 
-mc4, mc6 = partial(scheme, name="mc4"), partial(scheme, name="mc6")
+mc4, mc6, mc10 = (partial(scheme, name=name) for name in ("mc4", "mc6", "mc10"))
 
 
 def spectral(soliton: Soliton, steps: int) -> Run:

@@ -49,6 +49,17 @@ def test_an_eliminated_field_is_recovered(name, dt, plans):
     assert len(plans[0].choices[0].alignment.equations) == 1
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_wide_band_is_narrowed_only_where_its_outer_diagonals_are_small(seed, plans):
+    random, scheme, is_stiff = np.random.default_rng(seed), conslaw.load("boussinesq/mc10"), seed % 3 == 2
+    nodes, dt = int(random.integers(16, 400)), random.uniform(0.2, 0.5) * (-1) ** seed
+    grid = line(nodes, 0, nodes * (0.25 if is_stiff else random.uniform(0.5, 1)))
+    data = {field: values + 0.003 * random.normal(size=nodes) for field, values in ripples(scheme, grid).items()}
+    assert_equals_pivoting(recording(scheme, plans), lambda s: s.solve(data, grid, (0, 5 * dt), abs(dt)), 1e-12)
+    assert plans[0].choices[0].alignment.upper == (12 if is_stiff else 7)
+    assert is_stiff or 0 < plans[0].left_out <= plans[0].least_rate
+
+
 def test_two_fields_are_eliminated_and_a_third_equation_is_left(plans):
     p, q, r = (sp.Function(name)(x, t) for name in "pqr")
     equations = [

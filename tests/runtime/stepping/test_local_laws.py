@@ -27,6 +27,7 @@ def run(name, **options):
         ("mc2", "gl6"),
         ("mc4", None),
         ("mc6", None),
+        ("mc10", None),
         ("ec2", None),
         ("ec2", "hbvm6"),
         ("ec4", "hbvm4"),
