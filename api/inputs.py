@@ -20,9 +20,11 @@ from conslaw.runtime.core.manifest import Coefficient, Manifest
 from conslaw.runtime.methods.avf4 import AVF4
 from conslaw.runtime.methods.method import Method
 from conslaw.runtime.methods.registry import METHODS
+from conslaw.runtime.native.core import largest_in_rows
 from conslaw.user_data import fits, number_array, on_nodes, require_real, require_shape
 
 _ROUND_OFF = 1e-13
+_DOUBLE = np.dtype(float)
 _POSITIONAL = inspect.Parameter.POSITIONAL_OR_KEYWORD
 
 
@@ -32,17 +34,18 @@ def checked_grid(manifest: Manifest, grid: Any) -> Grid:
         raise InputError(
             f"`grid` must be a Grid, such as Grid({manifest.space[0]}=Periodic(0, 1, 64)), not {glimpse(grid)}."
         )
-    if set(grid.axes) != set(manifest.space):
+    axes = grid.axes
+    if (names := tuple(axes)) != manifest.space and set(names) != set(manifest.space):
         raise InputError(
             f"The grid has the axes {', '.join(grid.axes)}, but {manifest.name} needs {', '.join(manifest.space)}."
         )
     for name, (least, greatest) in zip(manifest.space, manifest.stencil, strict=True):
-        if grid.axes[name].n <= greatest - least:
+        if axes[name].n <= greatest - least:
             raise InputError(
                 f"The axis {name} has {grid.axes[name].n} node(s), fewer than the {greatest - least + 1} "
                 f"that the stencil of {manifest.name} spans."
             )
-    return grid if tuple(grid.axes) == manifest.space else Grid(**{name: grid.axes[name] for name in manifest.space})
+    return grid if names == manifest.space else Grid(**{name: axes[name] for name in manifest.space})
 
 
 def by_field(manifest: Manifest, given: Any, what: str) -> list[Any]:
@@ -113,6 +116,10 @@ def field_values(manifest: Manifest, grid: Grid, given: Any, what: str) -> Array
     """[field, *grid.shape], always a fresh array. A complex field takes two places."""
     state, given = np.empty((len(manifest.fields), *grid.shape)), from_labelled(manifest, grid, given, what)
     for (name, parts), value in zip(manifest.named_fields.items(), by_field(manifest, given, what), strict=True):
+        if type(value) is np.ndarray and value.dtype is _DOUBLE and value.shape == grid.shape and len(parts) == 1:
+            state[parts[0]] = value
+            if math.isfinite(largest_in_rows(state[parts[0]].ravel())[0]):  # the usual case, with nothing left to check
+                continue
         label = f"`{what}[{name!r}]`"
         if callable(value):
             check_arguments(value, manifest.space, label)
@@ -168,6 +175,8 @@ def _could_be_transposed(value: Any, grid: Grid, order: list[int]) -> bool:
 
 def starting_levels(manifest: Manifest, grid: Grid, initial: Any, second_level: Any) -> Array:
     """[level, field, *grid.shape]"""
+    if second_level is None and manifest.levels == 1:
+        return field_values(manifest, grid, initial, "initial")[None]
     later = (
         [] if second_level is None else list(second_level) if isinstance(second_level, list | tuple) else [second_level]
     )
@@ -177,11 +186,8 @@ def starting_levels(manifest: Manifest, grid: Grid, initial: Any, second_level: 
         raise InputError(
             f"{manifest.name} spans {manifest.levels + 1} time levels, so it {needs.get(manifest.levels, many)}."
         )
-    levels = [
-        field_values(manifest, grid, initial, "initial"),
-        *(field_values(manifest, grid, each, "second_level") for each in later),
-    ]
-    return np.array(levels) if later else levels[0][None]
+    first = field_values(manifest, grid, initial, "initial")
+    return np.array([first, *(field_values(manifest, grid, each, "second_level") for each in later)])
 
 
 def check_function_of_time(manifest: Manifest, given: Any, label: str, space: Sequence[str] | None = None) -> None:
@@ -217,9 +223,11 @@ def check_arguments(given: Any, names: Sequence[str], label: str, synonyms: Mapp
 
 
 def named_parameters(params: Any) -> dict[str, Any]:
-    if not isinstance(params, Mapping | None):
+    if params is None:
+        return {}
+    if not isinstance(params, Mapping):
         raise InputError(f"`params` must be a dict from names to values, not {glimpse(params)}.")
-    return {str(getattr(key, "name", key)): value for key, value in (params or {}).items()}
+    return {str(getattr(key, "name", key)): value for key, value in params.items()}
 
 
 def coefficient_functions(manifest: Manifest) -> dict[str, Coefficient]:

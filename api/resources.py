@@ -36,6 +36,9 @@ def require_room(discretization: Discretization, stored: int, output: Any) -> No
         results.require_room(discretization.grid, bool(discretization.manifest.complex_fields))
     values = math.prod(shape) * len(discretization.manifest.fields)
     working = values * stages * (_BYTES_ON_A_LINE if len(shape) == 1 else _BYTES_BEYOND)
+    is_plain = output is None and len(shape) == 1 and not discretization.manifest.coefficients
+    if is_plain and working + 8 * values * (2 + stored) <= limits.FEW_BYTES:
+        return None
     limits.require_memory(working + 16 * values, f"A run on {shape} nodes", "Take a coarser grid.")
     if len(shape) > 1:
         (equations, fields), entries = discretization.manifest.algebraic_system, discretization.manifest.entries

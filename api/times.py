@@ -39,7 +39,7 @@ def _precision(*values: Any) -> float:
     """The relative rounding error of the least precise value, or zero if all are doubles."""
     precision = 0.0
     for each in values:
-        dtype = getattr(each[-1] if isinstance(each, list | tuple) and each else each, "dtype", None)
+        dtype = getattr(each[-1] if isinstance(each, (list, tuple)) and each else each, "dtype", None)
         if dtype is not None and dtype in (np.float32, np.float16):
             precision = max(precision, 2 * float(np.finfo(dtype).eps))
     return precision

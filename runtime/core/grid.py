@@ -16,12 +16,12 @@ from numpy.typing import NDArray
 from conslaw.runtime.core import limits
 from conslaw.runtime.core.errors import InputError
 
+_NOT_REAL = (str, bytes, bool, complex, np.complexfloating)
+
 
 def real_number(value: Any, what: str) -> float:
     try:
-        if not isinstance(value, str | bytes | bool | complex | np.complexfloating) and math.isfinite(
-            number := float(value)
-        ):
+        if not isinstance(value, _NOT_REAL) and math.isfinite(number := float(value)):
             return number
     except (TypeError, ValueError, OverflowError):
         pass
@@ -29,7 +29,7 @@ def real_number(value: Any, what: str) -> float:
 
 
 def whole_number(value: Any, what: str, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)) or int(value) < least:
         raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
 

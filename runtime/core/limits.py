@@ -19,6 +19,7 @@ SPARSE_ENTRIES = 71_000_000  # SuperLU first allots 30 × entries for the factor
 STEPS = 10**12
 KEPT_TIMES = 10**7
 THREADS = 256
+FEW_BYTES = 2**26  # that any process is taken to have
 
 
 def require(value: Any, limit: int, what: str, remedy: str) -> None:
@@ -28,7 +29,7 @@ def require(value: Any, limit: int, what: str, remedy: str) -> None:
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
-    if size > 2**26 and size > (limit := machine.memory()):
+    if size > FEW_BYTES and size > (limit := machine.memory()):
         raise InputError(
             f"{what} needs about {size / 2**30:.1f} GiB, and this process may have {limit / 2**30:.1f}. {remedy}"
         )

@@ -64,6 +64,9 @@ class Discretization:
         """The numbers that every kernel receives."""
         return np.array(kernels.scalars(time, weights, self._steps, self._values))
 
+    def scalar_list(self, time: float, weights: tuple[float, float]) -> list[float]:
+        return kernels.scalars(time, weights, self._steps, self._values)
+
     def __post_init__(self) -> None:
         self._steps = [*(axis.step for axis in self.grid.axes.values()), self.dt]
         self._values = list(self.params.values())

@@ -14,7 +14,7 @@ import numpy as np
 from conslaw.runtime.core.arrays import Array
 from conslaw.runtime.core.kernels import LANES
 from conslaw.runtime.core.manifest import Manifest
-from conslaw.runtime.native.core import sample
+from conslaw.runtime.native.core import pieces_of, sample
 from conslaw.runtime.space.discretization import Discretization
 
 _TRANSVERSE_WAVE = 1.0  # the angle per node along the other axes; any that is not special will do
@@ -24,30 +24,19 @@ _NEAR_ENOUGH = 30  # condition numbers within this factor tie, so that round-off
 
 
 def samples(discretization: Discretization, state: Array, time: float, reach: int) -> Array:
-    """Eight short pieces of a line's state, one in each lane, as [given array or field, row × lane].
-
-    They lie around the extremes of the first and the last field and coefficient, and around evenly spaced nodes.
-    """
-    nodes, (axis,) = state.shape[-1], discretization.grid.axes.values()
-    given = discretization.coefficients_at(time)
-    extremes = [at for own in (state[0], state[-1], *given[:1], *given[1:][-1:]) for at in (own.argmin(), own.argmax())]
-    centres = np.array(extremes + [k * nodes // 4 for k in range(LANES - len(extremes))])
-    if discretization.boundary:  # no piece may join the two ends
-        centres = centres.clip(min(reach, nodes // 2), max(nodes - 1 - reach, nodes // 2))
-    window = (np.arange(-reach, reach + 1)[:, None] + centres).ravel()
-    values = np.zeros((1 + len(given) + len(state), len(window)))
-    state.take(window, axis=1, out=values[1 + len(given) :], mode="wrap")
-    for row, own in enumerate(given, 1):
-        values[row] = own.take(window, mode="wrap")
+    """Eight short pieces of a line's state, one in each lane, as [given array or field, row × lane]."""
+    given = discretization.coefficients_at(time) if discretization.coefficients else []
+    values = pieces_of(given, state, reach, bool(discretization.boundary))
     if discretization.manifest.uses_coordinates:
-        values[0] = axis._at(window % nodes)
+        (axis,) = discretization.grid.axes.values()
+        values[0] = axis._at(values[0].astype(np.intp))
     return values
 
 
 def jacobian(discretization: Discretization, sampled: Array, time: float) -> Array:
     """[∂A/∂U or ∂A/∂U_t, entry, lane], where the fields have the sampled values and do not change in time."""
     manifest = discretization.manifest
-    scalars = np.array([discretization.scalars(time, weights) for weights in ((1, 0), (0, 1))])
+    scalars = np.array([discretization.scalar_list(time, (1, 0)), discretization.scalar_list(time, (0, 1))], float)
     copies = 1 if discretization.method else manifest.levels + 1
     kernel = discretization.kernels["jacobian"]
     return sample(kernel, scalars, sampled, len(manifest.fields), copies, 1, len(manifest.entries))
@@ -82,8 +71,6 @@ def equation_shifts(discretization: Discretization, state: Array, time: float) -
     The choice is made from the frozen matrix ∂A/∂U_t + τ ∂A/∂U. The step τ is the one at which its two terms are of
     like size, and not dt, so that runs which differ only in dt choose the same shifts.
     """
-    if len(discretization.grid.shape) == 1 and not discretization.boundary:
-        return [[0]] * len(state)  # on a periodic line it makes no difference
     by_axis = []
     stiffness, mass = uniform_jacobian(discretization, field_means(state), time)
     with np.errstate(all="ignore"):

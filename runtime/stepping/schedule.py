@@ -23,6 +23,8 @@ class Schedule:
     def locate(self, time: float) -> tuple[int, float]:
         """The number of whole steps towards a time, and the length of the side step that is then left."""
         position = (time - self.start) / self.dt
+        if position.is_integer() and 0 <= position <= self.steps:
+            return int(position), 0.0
         largest = max(abs(self.start), abs(self.end))
         rounding = 4 * math.ulp(largest) / abs(self.dt) + min(self.precision * largest / abs(self.dt), MOST_ROUNDING)
         if abs(position - round(position)) <= SLACK + rounding or position > self.steps or position < 0:

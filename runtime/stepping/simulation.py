@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from time import perf_counter
 
 import numpy as np
@@ -26,6 +27,12 @@ from conslaw.runtime.stepping.readout import Readout
 _SECONDS_PER_CHUNK = 0.05  # the compiled loop returns this often, so that Ctrl-C is heard
 _NODE_STEPS_IN_FIRST_CHUNK = 50_000
 _MEMORY_VERSION = 2  # raise it when the meaning of a dotted key in checkpoints changes
+
+
+@lru_cache(maxsize=16)
+def _ring(fields: int, nodes: int) -> Nodes:
+    """On a periodic line it makes no difference where an equation is imposed."""
+    return Nodes.alike([range(nodes)], [[0]] * fields)
 
 
 class Stopped(Exception):
@@ -53,6 +60,8 @@ class Simulation:
         reach = list(map(max, manifest.reach, reach or manifest.reach))
         if discretization.boundary:
             nodes = discretization.boundary.nodes(discretization, fields, time)
+        elif len(discretization.grid.shape) == 1:
+            nodes = _ring(*fields.shape)
         else:
             whole = list(map(range, discretization.grid.shape))
             nodes = Nodes.alike(whole, symbol.equation_shifts(discretization, fields, time))

@@ -19,7 +19,7 @@ from conslaw.runtime.core.arrays import Array
 from conslaw.runtime.core.kernels import LANES
 from conslaw.runtime.core.manifest import Entry
 from conslaw.runtime.methods.tableau import Block, Tableau
-from conslaw.runtime.native.core import probe, sample
+from conslaw.runtime.native.core import largest_in_rows, probe, sample
 from conslaw.runtime.solvers import noise
 from conslaw.runtime.solvers.line.alignment import Alignment, alignments
 from conslaw.runtime.solvers.line.elimination import recovery
@@ -97,16 +97,12 @@ def plan_lanes(domain: Domain, tableau: Tableau, state: Array, time: float) -> P
         discretization, state, time, max(manifest.reach[0], manifest.fused.reach if manifest.fused else 0)
     )
     parts = symbol.jacobian(discretization, sampled, time)
-    largest = np.copysign(abs(parts).max(axis=2), parts[..., 0]).tolist()  # lists are quicker than arrays this short
-    if not math.isfinite(sum(map(sum, largest))) or _is_too_wide_a_range(state):
+    sizes = largest_in_rows(parts)  # lists are quicker than arrays this short
+    largest = [sizes[: len(manifest.entries)], sizes[len(manifest.entries) :]]
+    if not math.isfinite(sum(sizes)) or _is_too_wide_a_range(state):
         return None
     for system in _systems(discretization, tableau, sampled, time, parts, largest):
-        # A parameter that is set to zero often narrows the band.
-        in_use = abs(system.matrix).sum(axis=(0, 2)).tolist()
-        entries = tuple(
-            entry if is_used or manifest.uses_time or not entry.uniform else None
-            for entry, is_used in zip(system.entries, in_use, strict=True)
-        )
+        entries = _in_use(system, manifest.uses_time)
         matrices = [system.matrix[block.first : block.first + block.parts] for block in tableau.blocks]
         entries, left_out = narrowed(entries, matrices) if is_free and tableau.stages > 1 else (entries, 0)
         candidates = alignments(entries, system.fields, shifts)
@@ -120,6 +116,14 @@ def plan_lanes(domain: Domain, tableau: Tableau, state: Array, time: float) -> P
             plan = _plan(system, choices, tableau, rows, floor, left_out, influence)
             return _between_mirrors(plan, domain, tableau, matrices) if boundary and is_free else plan
     return None
+
+
+def _in_use(system: _System, uses_time: bool) -> tuple[Entry | None, ...]:
+    """A parameter that is set to zero often narrows the band."""
+    sizes, count = largest_in_rows(system.matrix), len(system.entries)
+    if uses_time or all(sizes):
+        return system.entries
+    return tuple([None if own.uniform and not any(sizes[k::count]) else own for k, own in enumerate(system.entries)])
 
 
 def _between_mirrors(plan: Plan, domain: Domain, tableau: Tableau, matrices: list[Array]) -> Plan:
@@ -156,8 +160,8 @@ def _distance(block: Block, alignment: Alignment, matrix: Array, nodes: int) -> 
 
 
 def _is_too_wide_a_range(state: Array) -> bool:
-    sizes = [size for size in abs(state).max(axis=1).tolist() if size] if len(state) > 1 else []
-    return min(sizes, default=0) < _WIDEST_RANGE * max(sizes, default=0)
+    sizes = [abs(size) for size in largest_in_rows(state) if size] if len(state) > 1 else []
+    return bool(sizes) and min(sizes) < _WIDEST_RANGE * max(sizes)
 
 
 def _systems(
@@ -227,6 +231,8 @@ def _plan(
 
 
 def _tiles(system: _System, choices: tuple[Choice, ...], tableau: Tableau, rows: int, margin: int) -> int:
+    if rows < 2 * _LEAST_TILE_OVER_MARGIN * margin:
+        return 1
     row_bytes = LANES * system.fields * (32 + sum(map(_bytes_per_unknown, choices, tableau.blocks)))
     tile_rows = max(
         _TILE_BYTES // row_bytes, _LEAST_TILE_OVER_MARGIN * margin, _LEAST_TILE_OVER_REACH * (system.reach + 2)

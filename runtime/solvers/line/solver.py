@@ -50,15 +50,16 @@ class LaneSolver(StepSolver):
             Equations(*arguments) if plan.fused_scalars is None else FusedEquations(*arguments, plan.fused_scalars)
             for _ in range(min(domain.discretization.threads, plan.tiles))
         ]
-        key = fixed_zone(plan), plan.is_whole_period, *(choice.alignment for choice in plan.choices)
-        ends = domain.remembered((LaneSolver, key), partial(self._ends, stepper.state))
+        ends = []
+        if stepper.state.ghosts and not plan.is_whole_period:
+            key = fixed_zone(plan), *(choice.alignment for choice in plan.choices)
+            ends = domain.remembered((LaneSolver, key), partial(self._ends, stepper.state))
         self.loop = LaneLoop(stepper, equations, *arguments, plan, ends)
 
     def _ends(self, state: State) -> list[Any]:
         """Where each field may be corrected, and then each block's folds. A line that wraps around has neither."""
         domain, plan = state.domain, self.plan
-        if not state.ghosts or plan.is_whole_period:
-            return []
+        assert state.ghosts
         is_free, (stored,), zone = np.ones(state.values.shape[1:]), domain.with_border, fixed_zone(plan)
         if plan.length:
             is_free[:, domain.layout.position_of([np.arange(stored.start - zone, stored.start + zone)])] = 0
