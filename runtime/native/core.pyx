@@ -45,7 +45,7 @@ cdef void* address(array) except NULL:
 
 cdef enum:
     CACHE_LINE = 64
-    LARGE = 1 << 20  # bytes
+    LARGE = 1 << 18  # bytes
 
 
 def aligned_zeros(*shape):
@@ -78,7 +78,7 @@ cdef class Owner:
         return address(array)
 
     cdef char* zeros(self, Py_ssize_t size) except NULL:
-        if size >= LARGE:  # NumPy asks the system for huge pages
+        if size >= LARGE:  # NumPy leaves unused pages alone, and asks the system for huge ones
             return <char*>self.hold(aligned_zeros(size // sizeof(double) + 1))
         cdef void** block
         if posix_memalign(<void**>&block, CACHE_LINE, CACHE_LINE + size):  # an exact size lets sanitizers see overruns
