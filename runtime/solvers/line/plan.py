@@ -208,8 +208,10 @@ def _plan(
     if all(choice.distance for choice in choices):
         # The response falls by eight digits over `distance`, so an overlap of k/8 of it gains k digits an iteration.
         # One stage takes k = 4. Several stages share one Jacobian and gain only about three digits anyway, so k = 3.
+        # A narrowed band may allow fewer still.
         # The overlap is made longer, up to the whole distance, as long as it stays under an eighth of a lane.
-        overlap = max(-(-distance * (4 if tableau.stages == 1 else 3) // 8), min(rows // 8, distance))
+        digits = 4 if tableau.stages == 1 else min(3, -math.log10(left_out or _DECAY))
+        overlap = max(math.ceil(distance * digits / 8), min(rows // 8, distance))
         tiles, missed = _tiles(system, choices, tableau, rows, 2 * distance), _DECAY ** (overlap / distance)
     else:
         choices = tuple(replace(choice, is_single=False) for choice in choices)
