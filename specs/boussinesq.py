@@ -5,6 +5,7 @@ are of order h² or h⁴; here that factor is written out, so `alpha` and the re
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -122,18 +123,18 @@ ec4 = _member("ec4", alpha)
 mc6 = _sixth_order.subs(_sixth_order.defaults)
 
 
-def _centred(e: sp.Expr, derivative: int, reach: int) -> sp.Expr:
-    """The most accurate difference for an odd derivative on 2·reach + 1 points."""
+def _centred(Z: Any, derivative: int, reach: int, factor: Callable[[int], sp.Expr] = lambda k: 1) -> sp.Expr:
+    """The most accurate difference for an odd derivative on 2·reach + 1 points, with a factor on each pair."""
     weights = sp.finite_diff_weights(derivative, range(-reach, reach + 1), 0)[derivative][-1]
-    return sum(weights[reach + k] * (S(e, k) - S(e, -k)) for k in range(1, reach + 1)) / h**derivative
+    return sum(weights[reach + k] * (Z[k] - Z[-k]) * factor(k) for k in range(1, reach + 1)) / h**derivative
 
 
-# Nor is this one, of tenth order. Centred differences keep momentum if (u²)_x is split as 2/3 ((u²)_x + u u_x).
+# Nor is this one, of tenth order. It keeps momentum because (u²)_x is averaged as in Zabusky and Kruskal's scheme.
 # The third derivative would cause most of the error, so it has twelfth order.
-_split = R(2, 3) * (_centred(U[0] ** 2, 1, 5) + U[0] * _centred(U[0], 1, 5))
+_advection = _centred(U, 1, 5, lambda k: 1 + R(2, 3) * (U[k] + U[0] + U[-k]))
 mc10 = Scheme(
     boussinesq,
-    [U[0].diff(t) - _centred(V[0], 1, 5), V[0].diff(t) - _centred(U[0], 1, 5) - _split + _centred(U[0], 3, 7)],
+    [U[0].diff(t) - _centred(V, 1, 5), V[0].diff(t) - _advection + _centred(U, 3, 7)],
     laws={"mass": (1, 0), "velocity": (0, 1), "momentum": (V[0], U[0])},
 )
 
