@@ -9,6 +9,7 @@ import sympy as sp
 
 import conslaw
 from conslaw import PDE, Dirichlet, Grid, Scheme
+from conslaw.runtime.native.core import largest_in_rows, pieces_of
 
 from support.equations import line, m, t, u, v, x, zk
 from support.solvers import pivoting, with_plan
@@ -185,3 +186,21 @@ def test_the_guess_survives_values_beyond_single_precision(amplitude):
     plain, scaled = (scheme.solve({"u": lambda x, k=k: k * np.sin(x)}, grid, (0, 40), 0.1) for k in (1, amplitude))
     assert scaled["u"][-1] / amplitude == pytest.approx(plain["u"][-1], rel=0, abs=1e-28)
     assert scaled.stats["direct_steps"] == 0
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_plan_samples_the_extremes_of_the_fields_and_the_coefficients(seed):
+    random, count, reach = np.random.default_rng(seed), seed % 3, 3
+    nodes = int(random.integers(2, 60))
+    given, state = list(random.normal(size=(count, nodes))), random.normal(size=(3, nodes))
+    where, *values = pieces_of(given, state, reach, False)
+    assert np.array_equal(values, np.array([*given, *state])[:, where.astype(int)])
+    pieces = where.reshape(2 * reach + 1, -1)
+    assert (np.diff(pieces, axis=0) % nodes == 1).all()
+    assert {at for own in (state[0], state[-1], *given) for at in (own.argmin(), own.argmax())} <= set(pieces[reach])
+    assert (
+        nodes <= 2 * reach
+        or (np.diff(pieces_of(given, state, reach, True)[0].reshape(pieces.shape), axis=0) == 1).all()
+    )
+    state[1, nodes // 2] = np.nan
+    assert np.array_equal(largest_in_rows(state), np.copysign(abs(state).max(axis=1), state[:, 0]), equal_nan=True)
