@@ -4,7 +4,7 @@
 
 The error is relative, Euclidean, and in u. Each method runs at the cheapest settings known to reach it, which every
 run checks. Each time is the best of several whole calls, set-up included. Compiling is shown apart: it is what the
-first call, with its preparation, takes beyond a later one. Exits with 1 if an error or the target is missed.
+first call, with its preparation, takes beyond a later one. Exits with 1 if an error or a target is missed.
 
 `--search` looks around the settings in peers/methods.py and prints the best. py-pde compiles anew for each one,
 so search for it with NUMBA_DISABLE_JIT=1.
@@ -25,9 +25,10 @@ from rich.table import Table
 
 from peers import are_installed, search
 from peers.measurement import Measurement, measure
-from peers.methods import ERRORS, ETDRK4, MC6, METHODS, Method
+from peers.methods import ERRORS, ETDRK4, MC10, METHODS, PY_PDE, Method
+from targets import Targets
 
-TARGET = 2  # times as fast as etdrk4, at the smaller error on the short domain
+TARGETS = ((ETDRK4, 3), (PY_PDE, 1))  # how many times as fast mc10 must be, at the smaller error on the short domain
 STRETCH = 32
 
 
@@ -45,10 +46,10 @@ def compare(methods: Sequence[Method], error: float, stretch: int = 1) -> dict[s
     entries = [(method, replace(each, nodes=stretch * each.nodes)) for method, each in settings]
     results = {result.method.name: result for result in measure(entries, stretch)}
     title = f"To an error of {error:.0e}" + (f", on a domain {stretch} times as long" if stretch > 1 else "")
-    table = Table("method", "settings", "error", "ms", "÷ mc6", "compile s", title=title)
+    table = Table("method", "settings", "error", "ms", "÷ mc10", "compile s", title=title)
     for method in methods:
         result = results.get(method.name)
-        table.add_row(method.name, *(cells(result, results[MC6.name], error) if result else ["not installed"]))
+        table.add_row(method.name, *(cells(result, results[MC10.name], error) if result else ["not installed"]))
     Console().print(table)
     return results
 
@@ -57,14 +58,13 @@ def all_reach(results: dict[str, Measurement], error: float) -> bool:
     return all(result.error <= error for result in results.values())
 
 
-def meets_target(results: dict[str, Measurement], error: float) -> bool:
-    ours, theirs = results[MC6.name], results[ETDRK4.name]
-    if not (ours.error <= error and theirs.error <= error):
-        return False
-    ratio = theirs.seconds / ours.seconds
-    verdict = "met" if ratio >= TARGET else "MISSED"
-    print(f"mc6 reaches {error:.0e} {ratio:.2f} times as fast as etdrk4; the target of {TARGET} is {verdict}.")
-    return ratio >= TARGET
+def meets_targets(results: dict[str, Measurement], error: float) -> bool:
+    targets = Targets(f"To an error of {error:.0e}")
+    for rival, least in TARGETS:
+        if rival.name in results:
+            ratio = results[rival.name].seconds / results[MC10.name].seconds
+            targets.at_least(f"mc10, times as fast as {rival.name}", ratio, least)
+    return not targets.report()
 
 
 def print_search(method: Method) -> None:
@@ -88,8 +88,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
 
     loose, tight = ERRORS
-    rough, fine, long = compare(METHODS, loose), compare(METHODS, tight), compare([MC6, ETDRK4], tight, STRETCH)
-    is_met = meets_target(fine, tight)
+    rough, fine, long = compare(METHODS, loose), compare(METHODS, tight), compare([MC10, ETDRK4], tight, STRETCH)
+    is_met = meets_targets(fine, tight)
     if arguments.plot:
         from peers.plot import draw_work_precision
 

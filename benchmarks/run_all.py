@@ -7,7 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = ("steps", "scaling", "residual", "accuracy", "planes", "walls", "discovery", "compile_time", "compilers")
+NAMES = ("steps", "overheads", "scaling", "residual", "accuracy", "planes", "walls")
+NAMES += ("discovery", "compile_time", "compilers")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"Unknown benchmark {unknown.pop()!r}. The choices are {', '.join(NAMES)}.")

@@ -64,7 +64,7 @@ WAVE, SYSTEM = {"form": "wave"}, {"form": "system"}
 EITHER_FORM = (WAVE, SYSTEM)
 ours = partial(Method, counts_near=odd_and_even_counts)
 
-MC10 = ours("conslaw mc10", "solve_ours.mc10", (Settings(96, 14), Settings(200, 35)))
+MC10 = ours("conslaw mc10", "solve_ours.mc10", (Settings(104, 13), Settings(200, 35)))
 MC6 = ours("conslaw mc6", "solve_ours.mc6", (Settings(152, 18), Settings(496, 50)))
 MC4 = ours("conslaw mc4", "solve_ours.mc4", (Settings(199, 17), Settings(1112, 93)))
 ETDRK4 = Method("etdrk4", "solve_ours.spectral", (Settings(90, 24), Settings(128, 153)), counts_near=fft_count)

@@ -9,7 +9,7 @@ from peers.measurement import measure
 from peers.methods import Method, Settings
 
 POINTS = 4
-MARKERS = "osD^vPX"
+MARKERS = "*osD^vPX"
 
 
 def settings_between(method: Method) -> list[Settings]:
