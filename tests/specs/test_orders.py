@@ -27,13 +27,13 @@ def problem_of(name):
 def test_order_in_space(name, bounded):
     scheme, problem = conslaw.load(name), problem_of(name)
     order = 4 if name == "boussinesq/fd4" else scheme.order  # its time is only second order
-    steps = [0.4, 0.2] if order > 2 else [0.1, 0.05]
+    steps = [1 / 6, 1 / 8] if order > 8 else [0.4, 0.2] if order > 2 else [0.1, 0.05]
     a, b = (-16, -4) if bounded and "bous" in name else (-4, 6) if bounded else (-70, 70)
     errors = []
     for step in steps:
         cells = round((b - a) / step)
         grid = Grid(x=Dirichlet(a, b, cells + 1) if bounded else Periodic(a, b, cells))
-        dt = step**2 / 4 if name == "boussinesq/fd4" else step / 4
+        dt = step**2 / 4 if name == "boussinesq/fd4" else step / (8 if order > 8 else 4)
         errors.append(problem.error(problem.solve(scheme, grid=grid, t_span=(0, 2), dt=dt)))
     assert fitted_order(steps, errors) == pytest.approx(order, abs=0.35)
 
@@ -63,7 +63,8 @@ def test_order_in_time(name, method):
             {"u": lambda x, y: plane_wave(x / 3, y / 3)},
         )
     else:
-        grid = Grid(x=Periodic(0, 8 * np.pi, 9))
+        periods = 1 + (scheme.order > 8)  # a wide stencil needs more nodes
+        grid = Grid(x=Periodic(0, 8 * np.pi * periods, 9 * periods))
         data = dict(
             zip(scheme.fields, [lambda x: 0.3 * np.sin(x / 4) + 0.2, lambda x: 0.3 * np.cos(x / 2)], strict=False)
         )
