@@ -27,13 +27,15 @@ def problem_of(name):
 def test_order_in_space(name, bounded):
     scheme, problem = conslaw.load(name), problem_of(name)
     order = 4 if name == "boussinesq/fd4" else scheme.order  # its time is only second order
-    steps = [1 / 6, 1 / 8] if order > 8 else [0.4, 0.2] if order > 2 else [0.1, 0.05]
+    steps = [0.4, 0.2] if order > 2 else [0.1, 0.05]
+    if order > 8:  # its order shows only on fine grids, shortly before round-off hides it
+        steps = [1 / 5, 1 / 6] if bounded else [1 / 7, 1 / 8]
     a, b = (-16, -4) if bounded and "bous" in name else (-4, 6) if bounded else (-70, 70)
     errors = []
     for step in steps:
         cells = round((b - a) / step)
         grid = Grid(x=Dirichlet(a, b, cells + 1) if bounded else Periodic(a, b, cells))
-        dt = step**2 / 4 if name == "boussinesq/fd4" else step / (8 if order > 8 else 4)
+        dt = step**2 / 4 if name == "boussinesq/fd4" else step / 4
         errors.append(problem.error(problem.solve(scheme, grid=grid, t_span=(0, 2), dt=dt)))
     assert fitted_order(steps, errors) == pytest.approx(order, abs=0.35)
 
