@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import importlib
 import pkgutil
-import runpy
-import sys
-import traceback
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 import conslaw
+from conslaw.codegen.build.spec_files import as_bad_input as as_bad_input
+from conslaw.codegen.build.spec_files import place_in_spec as place_in_spec
+from conslaw.codegen.build.spec_files import run_spec
 from conslaw.compiled import CompiledScheme
-from conslaw.runtime.core.errors import ConslawError, InputError, unknown_name
+from conslaw.runtime.core.errors import InputError, unknown_name
 
 Kind = TypeVar("Kind")
-_SPEC_MODULE = "conslaw_spec"
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ def resolve(text: str) -> Target:
         spec, _, chosen = (text, "", "") if Path(text).exists() or ":" not in text else text.rpartition(":")
         if not Path(spec).exists() and not spec.endswith(".py"):
             raise unknown_name("shipped name or spec file", text, [*shipped, *conslaw.available()])
-        namespace = _run(Path(spec))
+        namespace = run_spec(Path(spec))
     kinds = (conslaw.PDE, conslaw.Scheme, conslaw.Problem)
     members = {
         name: value for name, value in namespace.items() if isinstance(value, kinds) and not name.startswith("_")
@@ -76,32 +75,3 @@ def resolve(text: str) -> Target:
     if chosen and chosen not in members:
         raise unknown_name(f"name in {spec}:", chosen, members)
     return Target(spec, is_shipped, members, chosen or None)
-
-
-def place_in_spec(error: BaseException) -> str | None:
-    """The last line of a spec file that the error passed through."""
-    places = [
-        f"{frame.f_code.co_filename}, line {line}"
-        for frame, line in traceback.walk_tb(error.__traceback__)
-        if frame.f_globals.get("__name__") == _SPEC_MODULE
-    ]
-    return places[-1] if places else None
-
-
-def as_bad_input(error: BaseException, place: str) -> InputError:
-    return InputError(f"{place}: {type(error).__name__}: {error}")
-
-
-def _run(path: Path) -> dict[str, Any]:
-    if not path.is_file():
-        raise InputError(f"There is no spec file {path}.")
-    sys.path.append(str(path.parent.absolute()))  # so that the spec can import the files beside it
-    try:
-        return runpy.run_path(str(path), run_name=_SPEC_MODULE)
-    except (Exception, SystemExit) as error:
-        place = place_in_spec(error) or str(path)
-        if isinstance(error, ConslawError):
-            raise type(error)(f"{place}: {error}") from None
-        raise as_bad_input(error, place) from None
-    finally:
-        sys.path.remove(str(path.parent.absolute()))
