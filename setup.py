@@ -1,12 +1,10 @@
 """Builds the compiled runtime, and generates and compiles every scheme in specs/."""
 
 import importlib.util
-import os
-import shutil
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
@@ -24,38 +22,30 @@ def import_from_checkout() -> None:
     spec.loader.exec_module(sys.modules["conslaw"])
 
 
+import_from_checkout()
+from conslaw import extensions  # noqa: E402
+from conslaw.codegen.build import toolchain  # noqa: E402
+
+runtime = Extension(
+    "conslaw.runtime.native.core",
+    [str(NATIVE / "core.pyx")],
+    include_dirs=[str(NATIVE)],
+    depends=sorted(str(path) for pattern in ("*.h", "*.pxi") for path in NATIVE.glob(pattern)),
+    extra_compile_args=[*toolchain.FLAGS, *toolchain.PORTABLE],
+)
+schemes = extensions("specs/*.py", package="conslaw.generated")
+
+
 class BuildRuntimeAndSchemes(build_ext):
-    schemes: tuple[Path, ...] = ()
-
     def build_extensions(self) -> None:
-        import_from_checkout()
-        from conslaw.codegen.build import shipped, toolchain
-
         toolchain.compiler()  # a clear message now, if there is none
-        (core,) = self.extensions
-        core.extra_compile_args = [*toolchain.FLAGS, *toolchain.PORTABLE]
-        with ThreadPoolExecutor(os.cpu_count()) as compilers:
-            runtime = compilers.submit(self.build_runtime, core)
-            self.schemes = tuple(shipped.build_shipped(ROOT / "generated", compilers))
-            runtime.result()
-        shutil.rmtree(self.installed_folder, ignore_errors=True)  # it may hold schemes that are gone
-        self.installed_folder.mkdir(parents=True)
-        for path in (ROOT / "generated" / "__init__.py", *self.schemes):
-            shutil.copy(path, self.installed_folder)
-
-    def build_runtime(self, core: Extension) -> None:
-        from Cython.Build import cythonize
-
-        core.sources = cythonize(core, build_dir=self.build_temp, quiet=True)[0].sources
-        self.build_extension(core)
-
-    @property
-    def installed_folder(self) -> Path:
-        return Path(self.build_lib, "conslaw", "generated")
-
-    def get_output_mapping(self) -> dict[str, str]:
-        schemes = {str(self.installed_folder / path.name): str(path.relative_to(ROOT)) for path in self.schemes}
-        return super().get_output_mapping() | schemes
+        runtime.sources = cythonize(runtime, build_dir=self.build_temp, quiet=True)[0].sources
+        self.parallel = self.parallel or 2  # the runtime compiles while the schemes do
+        super().build_extensions()
+        for path in (ROOT / "generated").glob("*.pyx"):
+            path.unlink()
+        for each in schemes:  # only for people to read
+            (ROOT / "generated" / f"{each.name.rpartition('.')[2]}.pyx").write_text(each.cython, "utf-8")
 
 
 packages = {"conslaw": "api"} | {f"conslaw.{folder}": folder for folder in FOLDERS}
@@ -66,13 +56,6 @@ setup(
         for package, folder in packages.items()
         for marker in sorted((ROOT / folder).rglob("__init__.py"))
     ],
-    ext_modules=[
-        Extension(
-            "conslaw.runtime.native.core",
-            [str(NATIVE / "core.pyx")],
-            include_dirs=[str(NATIVE)],
-            depends=sorted(str(path) for pattern in ("*.h", "*.pxi") for path in NATIVE.glob(pattern)),
-        )
-    ],
+    ext_modules=[runtime, *schemes],
     cmdclass={"build_ext": BuildRuntimeAndSchemes},
 )

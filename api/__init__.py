@@ -13,6 +13,7 @@ from conslaw import _moved as _moved
 from conslaw._version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
+    from conslaw.codegen.build.extensions import extensions as extensions
     from conslaw.codegen.discovery.search import discover as discover
     from conslaw.codegen.model.pde import PDE as PDE
     from conslaw.codegen.model.scheme import Scheme as Scheme
@@ -45,6 +46,7 @@ if _typing.TYPE_CHECKING:
     from conslaw.studies.sweeps import sweep as sweep
 
 _EXPORTS = {
+    "codegen.build.extensions": ["extensions"],
     "codegen.discovery.search": ["discover"],
     "codegen.model.pde": ["PDE"],
     "codegen.model.scheme": ["Scheme"],

@@ -51,7 +51,7 @@ def make_environment(kind, folder):
 
 def main(folder, kind, options):
     shutil.rmtree(folder, ignore_errors=True)
-    built = shutil.ignore_patterns(".*", "*.so", "*.stamp", "*.egg-info", "__pycache__")
+    built = shutil.ignore_patterns(".*", "*.so", "*.egg-info", "__pycache__")
     top = ("build", "dist", "output")
     source = folder / "source"
     shutil.copytree(ROOT, source, ignore=lambda at, names: {*built(at, names), *(top if Path(at) == ROOT else ())})

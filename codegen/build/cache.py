@@ -36,20 +36,28 @@ if TYPE_CHECKING:
     from conslaw.compiled import CompiledScheme
 
 
-def artifact(identity: str, generate: Callable[[], Artifact]) -> Artifact:
+def artifact(identity: str, generate: Callable[[], Artifact], root: Path | None = None) -> Artifact:
+    """Generate it, unless it is cached. A package's build has a `root` of its own, in place of the user's cache."""
+
     def make(_: Path) -> bytes:
         made = generate()
         return json.dumps([made.source, made.manifest.to_json(), made.flux_tables]).encode()
 
-    source, manifest, flux_tables = json.loads(_entry(f"source_{_key(_own_code(), identity)}.json", make).read_bytes())
+    name = artifact_name(identity)
+    path = entry_in(root, name, make) if root else _entry(name, make)
+    source, manifest, flux_tables = json.loads(path.read_bytes())
     return Artifact(source, Manifest.from_json(manifest), flux_tables)
+
+
+def artifact_name(identity: str) -> str:
+    return f"source_{key(_own_code(), identity)}.json"
 
 
 def load(generated: Artifact) -> CompiledScheme:
     """Compile the kernels, unless they are cached. Pickled schemes call this too, so it must keep its name."""
     from conslaw.compiled import CompiledScheme
 
-    module = f"kernels_{_key(toolchain.fingerprint(), generated.source)}"
+    module = f"kernels_{key(toolchain.fingerprint(), generated.source)}"
     binary = _entry(
         module + toolchain.EXTENSION_SUFFIX,
         lambda folder: toolchain.build(generated.source, module, folder).read_bytes(),
@@ -78,20 +86,20 @@ def _entry(name: str, make: Callable[[Path], bytes]) -> Path:
     """The path of a whole cached file. `make` gives its content, and may work in the folder that it gets."""
     root = Path(os.environ.get("CONSLAW_CACHE_DIR") or platformdirs.user_cache_path("conslaw")).expanduser().absolute()
     try:
-        return _entry_in(root, name, make)
+        return entry_in(root, name, make)
     except OSError as error:
         reason = f"The cache folder {root} cannot be written ({error.strerror or error})"
     try:
-        path = _entry_in(_temporary_root(), name, make)
+        path = entry_in(_temporary_root(), name, make)
     except OSError as error:
         raise BuildError(f"{reason}, nor can a temporary one ({error}). Set CONSLAW_CACHE_DIR.") from error
     warnings.warn(f"{reason}, so a temporary one is used. Set CONSLAW_CACHE_DIR.", ConslawWarning, stacklevel=2)
     return path
 
 
-def _entry_in(root: Path, name: str, make: Callable[[Path], bytes]) -> Path:
+def entry_in(root: Path, name: str, make: Callable[[Path], bytes]) -> Path:
     # Where a lock cannot keep out other machines, each has its own folder to work in.
-    path, digest, work = root / name, root / f"{name}.sha256", root / f"{name}.{_key(platform.node())[:8]}.work"
+    path, digest, work = root / name, root / f"{name}.sha256", root / f"{name}.{key(platform.node())[:8]}.work"
     if _is_whole(path, digest):
         return path
     root.mkdir(parents=True, exist_ok=True)
@@ -124,7 +132,7 @@ def _temporary_root() -> Path:
     return Path(root)
 
 
-def _key(*parts: str) -> str:
+def key(*parts: str) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
 
 

@@ -18,7 +18,7 @@ def place_in_spec(error: BaseException) -> str | None:
     places = [
         f"{frame.f_code.co_filename}, line {line}"
         for frame, line in traceback.walk_tb(error.__traceback__)
-        if frame.f_globals.get("__name__") == _SPEC_MODULE
+        if str(frame.f_globals.get("__name__")).rpartition(".")[2] == _SPEC_MODULE
     ]
     return places[-1] if places else None
 
@@ -27,16 +27,17 @@ def as_bad_input(error: BaseException, place: str) -> InputError:
     return InputError(f"{place}: {type(error).__name__}: {error}")
 
 
-def run_spec(path: Path) -> dict[str, Any]:
+def run_spec(path: Path, parent: str = "") -> dict[str, Any]:
+    """Its globals. `parent` is the package from which its relative imports start."""
     if not path.is_file():
         raise InputError(f"There is no spec file {path}.")
-    sys.path.append(str(path.parent.absolute()))  # so that the spec can import the files beside it
+    sys.path.append(folder := str(path.parent.absolute()))  # so that the spec can import the files beside it
     try:
-        return runpy.run_path(str(path), run_name=_SPEC_MODULE)
+        return runpy.run_path(str(path), run_name=f"{parent}.{_SPEC_MODULE}".lstrip("."))
     except (Exception, SystemExit) as error:
         place = place_in_spec(error) or str(path)
         if isinstance(error, ConslawError):
-            raise type(error)(f"{place}: {error}") from None
-        raise as_bad_input(error, place) from None
+            raise type(error)(f"{place}: {error}") from error
+        raise as_bad_input(error, place) from error
     finally:
-        sys.path.remove(str(path.parent.absolute()))
+        sys.path.remove(folder)

@@ -56,9 +56,21 @@ def fingerprint() -> str:
     return repr((*parts, EXTENSION_SUFFIX, importlib.metadata.version("cython")))
 
 
-def build(source: str, module: str, folder: Path, *, portable: bool = False) -> Path:
-    """Compile a module in an empty folder. A portable one runs on any CPU of this family."""
-    command = compiler()
+def build(source: str, module: str, folder: Path) -> Path:
+    """Compile a module for this processor, in an empty folder."""
+    linking = ["-bundle", "-undefined", "dynamic_lookup"] if sys.platform == "darwin" else ["-shared"]
+    binary = folder / ("kernels" + EXTENSION_SUFFIX)
+    return _compile(source, module, binary, [_NATIVE, PORTABLE, ()], [*linking, "-lm"])
+
+
+def build_object(source: str, module: str, folder: Path) -> Path:
+    """Compile a module for any processor of this family, in an empty folder. It is not linked."""
+    return _compile(source, module, folder / "kernels.o", [PORTABLE], ["-c"])
+
+
+def _compile(source: str, module: str, output: Path, targets: Sequence[Sequence[str]], last: Sequence[str]) -> Path:
+    """`targets` are the flags to try in turn, until the compiler accepts them."""
+    command, folder = compiler(), output.parent
     headers = dict.fromkeys(sysconfig.get_paths()[kind] for kind in ("include", "platinclude"))
     if not any(Path(path, "Python.h").exists() for path in headers):
         raise BuildError("Python's C headers are missing. Install them, as with `apt install python3-dev`.")
@@ -68,19 +80,17 @@ def build(source: str, module: str, folder: Path, *, portable: bool = False) -> 
     if not translate(folder / "kernels.pyx", module):  # a process of its own either succeeds or says what is wrong
         _check(_run([sys.executable, "-m", "cython", "--module-name", module, "kernels.pyx"], folder), "Cython failed.")
 
-    linking = ["-bundle", "-undefined", "dynamic_lookup"] if sys.platform == "darwin" else ["-shared"]
     tuning = _FOR_GCC if "Free Software Foundation" in _version(command) else ()
-    rest = [*FLAGS, *tuning, "-fPIC", *linking, *(f"-I{path}" for path in headers)]
-    binary = folder / ("kernels" + EXTENSION_SUFFIX)
-    for target in [PORTABLE] if portable else [_NATIVE, PORTABLE, ()]:
+    rest = [*FLAGS, *tuning, "-fPIC", *(f"-I{path}" for path in headers), "kernels.c", "-o", output.name, *last]
+    for target in targets:
         # The last flag wins, and conda sets CFLAGS to -march=nocona. The cache is keyed on the CPU, so native is safe.
-        result = _run([*command, *_user_flags(), *target, *rest, "kernels.c", "-o", binary.name, "-lm"], folder)
+        result = _run([*command, *_user_flags(), *target, *rest], folder)
         if result.returncode == 0:
             break
     _check(result, f"The C compiler failed. If it is not a working one: {_INSTALL}")
-    if not binary.exists():
+    if not output.exists():
         raise BuildError(f"{command[0]} wrote no output, so it is not a C compiler. {_INSTALL}")
-    return binary
+    return output
 
 
 def _version(command: Sequence[str]) -> str:
