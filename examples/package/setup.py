@@ -1,0 +1,5 @@
+from setuptools import setup
+
+import conslaw
+
+setup(ext_modules=conslaw.extensions(["specs/mkdv.py"], package="waves"))
