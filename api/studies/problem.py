@@ -1,4 +1,7 @@
-"""A test problem: everything that a run needs apart from the scheme."""
+"""A test problem: everything that a run needs apart from the scheme.
+
+The build runs specs before the compiled runtime exists. So the modules that need it are imported only for a run.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conslaw.inputs import check_function_of_time, named_parameters, rate_fields
 from conslaw.runtime.core.arrays import formula_hint
 from conslaw.runtime.core.errors import InputError
 from conslaw.runtime.core.grid import Cells, Grid, Interval
@@ -99,12 +101,14 @@ class Problem:
         >>> soliton.solve("boussinesq/mc2", dt=0.25).stats["steps"]
         100
         """
-        from conslaw.loader import as_compiled  # the build reads specs before the compiled runtime exists
+        from conslaw.loader import as_compiled
 
         ready = as_compiled(scheme)
         return ready.solve(**self._arguments(ready, options))
 
     def _arguments(self, scheme: CompiledScheme, options: Mapping[str, Any]) -> dict[str, Any]:
+        from conslaw.inputs import check_function_of_time, named_parameters
+
         for field, function in (self.exact or {}).items():
             check_function_of_time(scheme._manifest, function, f"`exact[{field!r}]`")
         arguments = {"grid": self.grid, "t_span": self.t_span, "dt": self.dt, **options}
@@ -128,6 +132,8 @@ class Problem:
         return arguments
 
     def _boundary_for(self, scheme: CompiledScheme, grid: Grid) -> Any:
+        from conslaw.inputs import rate_fields
+
         # A field may need no condition at a wall, so one that is left out there is not filled in.
         if self.boundary is not None and any(isinstance(axis, Interval | Cells) for axis in grid.axes.values()):
             return self.boundary
@@ -138,6 +144,8 @@ class Problem:
 
     def _is_exact_for(self, scheme: CompiledScheme, options: Mapping[str, Any]) -> bool:
         """Whether `exact` is still the solution when the problem is run with these options."""
+        from conslaw.inputs import named_parameters
+
         own, given = (named_parameters(each) for each in (self.params, options.get("params")))
         coefficients = [name for name in given if scheme.params.get(name, 0) is None]
         changed = [name for name in coefficients if not _is_same(given[name], own.get(name))]
