@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+WHEEL := build/manylinux
 # Folders are listed too, so that removing a file also counts as a change.
 SOURCES := pyproject.toml setup.py $(shell find api codegen runtime specs templates -not -path '*__pycache__*' -not -name '*.so')
 
@@ -8,7 +9,7 @@ FUZZ_SECONDS ?= 600
 SELECTED ?= not slow
 PLATFORMS ?= clang oldest newest
 
-.PHONY: demo test test-all test-flint test-platforms lint docs sanitize fuzz benchmark clean
+.PHONY: demo test test-all test-flint test-platforms lint docs sanitize fuzz benchmark wheel clean
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/demo.py
@@ -52,6 +53,18 @@ docs: $(VENV)/installed
 benchmark: $(VENV)/installed
 	$(BIN)/pip install --quiet '.[peers]'
 	$(BIN)/python benchmarks/run_all.py
+
+# A manylinux wheel in dist/. It is built from the sdist, and tried in a fresh environment. This needs Linux.
+wheel:
+	rm -rf $(WHEEL) dist/conslaw-*
+	$(PYTHON) -m venv $(WHEEL)/tools
+	$(WHEEL)/tools/bin/pip install --quiet auditwheel build patchelf
+	$(WHEEL)/tools/bin/python -m build --quiet --outdir $(WHEEL)
+	PATH="$(abspath $(WHEEL))/tools/bin:$$PATH" auditwheel repair --wheel-dir dist $(WHEEL)/*.whl
+	cp $(WHEEL)/*.tar.gz dist
+	$(PYTHON) -m venv $(WHEEL)/clean
+	$(WHEEL)/clean/bin/pip install --quiet --only-binary :all: dist/conslaw-*.whl
+	$(WHEEL)/clean/bin/python -I tests/installed_wheel.py
 
 # A plain install, so that the tests see what users get. The largest requirements are installed while it compiles.
 $(VENV)/installed: $(SOURCES)
