@@ -9,14 +9,18 @@ FUZZ_SECONDS ?= 600
 SELECTED ?= not slow
 PLATFORMS ?= clang oldest newest
 
-.PHONY: demo test test-all test-flint test-platforms lint docs sanitize fuzz benchmark wheel clean
+.PHONY: demo test test-suite test-all test-flint test-platforms lint docs sanitize fuzz benchmark wheel clean
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/demo.py
 
-test: lint docs
-	$(BIN)/pytest -n auto -m "$(SELECTED)"
-	$(MAKE) -j2 test-flint sanitize
+# The sanitizers cannot fill the cores alone, so they run beside the suite, whose workers share out what is left.
+test: $(VENV)/installed
+	$(MAKE) -j2 lint docs
+	$(MAKE) -j2 test-suite sanitize test-flint
+
+test-suite: $(VENV)/installed
+	$(BIN)/pytest -n auto --dist worksteal -m "$(SELECTED)"
 
 test-all:
 	$(MAKE) test SELECTED="slow or not slow"
