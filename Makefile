@@ -5,6 +5,10 @@ WHEEL := build/manylinux
 # Folders are listed too, so that removing a file also counts as a change.
 SOURCES := pyproject.toml setup.py $(shell find api codegen runtime specs templates -not -path '*__pycache__*' -not -name '*.so')
 
+# Most modules of the requirements are never imported, so each is compiled to bytecode only when it first is.
+export PIP_COMPILE := false
+unexport PYTHONDONTWRITEBYTECODE
+
 FUZZ_SECONDS ?= 600
 SELECTED ?= not slow
 PLATFORMS ?= clang oldest newest
@@ -70,12 +74,13 @@ wheel:
 	$(WHEEL)/clean/bin/pip install --quiet --only-binary :all: dist/conslaw-*.whl
 	$(WHEEL)/clean/bin/python -I tests/installed_wheel.py
 
-# A plain install, so that the tests see what users get. The largest requirements are installed while it compiles.
+# A plain install, so that the tests see what users get. Most requirements are installed while it compiles.
 $(VENV)/installed: $(SOURCES)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	rm -rf build/wheel
 	test ! -d build || find build -path 'build/lib*' -name '*.py' -delete # so that a module that has moved is not shipped
-	$(BIN)/pip install --quiet distributed matplotlib mkdocs-material mypy netCDF4 scipy sympy xarray & \
+	$(BIN)/pip install --quiet cython distributed 'h5netcdf[h5py]' matplotlib mkdocs-material mpi4py mpich mypy netCDF4 \
+			ruff scipy sympy xarray & \
 		$(BIN)/pip wheel --quiet --no-deps --wheel-dir build/wheel . && wait
 	$(BIN)/pip install --quiet --force-reinstall --no-deps build/wheel/*.whl
 	$(BIN)/pip install --quiet "$$(ls build/wheel/*.whl)[docs,test]"
