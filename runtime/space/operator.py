@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -113,6 +113,30 @@ class SpatialOperator:
         parts = zip(found, (idle_rows, idle_columns, -ones, ones), strict=True)
         return Places(*(np.append(own[is_used], more) for own, more in parts))
 
+    def laid_out_places(self, only_mass: bool = False) -> Places:
+        """`places` without the idle ones, as indices into flattened arrays that the kernels read and write.
+
+        Rows are in [equation, position], columns in [field, position], and `taken` in the kernel's [output, position].
+        """
+        size, count, places = self.layout.size, len(self.fields), self.places_in(self.domain.unknown)
+        is_wanted = np.array([entry.in_mass or not only_mass for entry in self.entries])
+        is_used = (places.taken >= 0) & is_wanted[places.taken // len(self.unknown)]
+        rows, columns, taken, weights = (own[is_used] for own in places)
+        row_places = [row * size + self._imposed[row] for row in self.equations]
+        column_places = [field * size + self.unknown for field in self.fields]
+        sources = [k * size + own for k, own in zip(self._outputs, self._written_at(), strict=True)]
+        return Places(
+            np.take(row_places, rows % count * len(self.unknown) + rows // count),
+            np.take(column_places, columns % count * len(self.unknown) + columns // count),
+            np.take(sources, taken),
+            weights,
+        )
+
+    def _written_at(self) -> list[Indices]:
+        """[entry, node]: where the Jacobian kernel writes each value. It writes a uniform entry only once."""
+        first = np.full(len(self.unknown), LANES * self.layout.first)
+        return [first if entry.uniform else self._imposed[entry.equation] for entry in self.entries]
+
     def _idle(self, box: Box, boxes: Sequence[Box]) -> Indices:
         """The places in a flattened [node of the box, k] that lie outside `boxes[k]`."""
         if all(tuple(own) == tuple(self.domain.unknown) for own in boxes):
@@ -162,9 +186,7 @@ class SpatialOperator:
             return real + 1j * imaginary
         scalars = self.discretization.scalars(time, (weights[0].real, weights[1].real))
         values = self._run("jacobian", len(self.discretization.manifest.entries), slots, scalars, self._given.at(time))
-        first = np.full(len(self.unknown), LANES * self.layout.first)  # a uniform entry is written only there
-        pairs = zip(self._outputs, self.entries, strict=True)
-        return np.array([values[k, first if entry.uniform else self._imposed[entry.equation]] for k, entry in pairs])
+        return np.array([values[k, own] for k, own in zip(self._outputs, self._written_at(), strict=True)])
 
     def term_sizes(self, slots: Array, time: float, weights: Weights, scales: Array) -> Array:
         """By equation: the sum of the sizes of its terms, for fields of these sizes. Its round-off is in proportion."""
@@ -172,13 +194,27 @@ class SpatialOperator:
         return np.asarray(np.bincount([entry.equation for entry in self.entries], sizes, len(scales)), float)
 
     def _run(self, kernel: str, count: int, slots: Array, scalars: Array, given: Array) -> Array:
-        layout, values = self.layout, np.zeros((count, self.layout.size))
-        inputs = [*given, *np.ascontiguousarray(slots).reshape(-1, layout.size)]
-        outputs = values[:, LANES * layout.first :]
-        evaluate(
-            self.discretization.kernels[kernel], scalars, layout.strides, inputs, outputs, layout.first, layout.rows
-        )
+        values = np.zeros((count, self.layout.size))
+        self.bound(kernel, np.ascontiguousarray(slots), values)(scalars, given)
         return values
+
+    def bound(
+        self, kernel: str, slots: Array, out: Array, spans: Sequence[range] = ()
+    ) -> Callable[[Array, Iterable[Array]], None]:
+        """A function of the scalars and the given arrays that runs a kernel on whatever `slots` then hold.
+
+        It writes `out`, [output, position], in all the layout's rows or in some spans of them.
+        """
+        layout, address = self.layout, self.discretization.kernels[kernel]
+        fields, spans = list(slots.reshape(-1, layout.size)), spans or [range(layout.first, layout.first + layout.rows)]
+        parts = [(list(out[:, LANES * rows.start :]), rows.start, len(rows)) for rows in spans]
+
+        def run(scalars: Array, given: Iterable[Array]) -> None:
+            inputs = [*given, *fields]
+            for outputs, first, rows in parts:
+                evaluate(address, scalars, layout.strides, inputs, outputs, first, rows)
+
+        return run
 
     def product(self, slots: Array, time: float, weights: Weights) -> Callable[[Values], Values]:
         """The function that multiplies a vector [node, field] by the Jacobian. All fields must be unknown."""
