@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import cache
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
@@ -29,6 +29,9 @@ from conslaw.runtime.stepping.hooks import StepHook
 from conslaw.runtime.stepping.simulation import Simulation
 from conslaw.solution import Solution
 from conslaw.times import schedule
+
+if TYPE_CHECKING:  # most programs only solve, and need not wait for these
+    from conslaw.operators.operator import Operator
 
 FieldData = Mapping[str, ArrayLike | Callable[..., ArrayLike]]
 Recipe = tuple[Callable[..., "CompiledScheme"], tuple[Any, ...]]
@@ -269,6 +272,37 @@ class CompiledScheme:
 
         options = {"method": method, "params": params, "boundary": boundary, "threads": threads}
         return tune(self, initial, grid, t_span, dt, free, field, options | {"second_level": second_level})
+
+    def operator(
+        self, grid: Grid, params: Mapping[str, Any] | None = None, boundary: Mapping[str, Any] | None = None
+    ) -> Operator:
+        """Give the semidiscrete scheme on a grid as a system A(t, y, y′) = 0, with its residual and its Jacobian.
+
+        Parameters
+        ----------
+        grid, params, boundary
+            As for `solve`.
+
+        Returns
+        -------
+        Operator
+
+        Raises
+        ------
+        InputError
+            If an argument cannot be used, or if the scheme's time is discrete.
+
+        Examples
+        --------
+        >>> import conslaw
+        >>> grid = conslaw.Grid(x=conslaw.Interval(0, 40, 101))
+        >>> conslaw.load("boussinesq/ec2").operator(grid, boundary={"u": conslaw.Even, "v": conslaw.Odd}).size
+        200
+        """
+        from conslaw.operators.operator import Operator
+        from conslaw.operators.setting import state_for
+
+        return Operator(state_for(self._manifest, self._kernels, self._tables, grid, params, boundary), grid)
 
     def __reduce__(self) -> Recipe:
         return self._recipe

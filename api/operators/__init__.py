@@ -1,0 +1,1 @@
+"""A scheme's kernels outside a run: its system of equations on a grid, and its dispersion relation."""
