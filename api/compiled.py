@@ -10,7 +10,8 @@ from functools import cache
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from conslaw import inputs, resources
 from conslaw.boundary import boundary_condition, checks, conservation_monitor, with_vetted_walls
@@ -31,6 +32,7 @@ from conslaw.solution import Solution
 from conslaw.times import schedule
 
 if TYPE_CHECKING:  # most programs only solve, and need not wait for these
+    from conslaw.operators.linearisation import Linearisation
     from conslaw.operators.operator import Operator
 
 FieldData = Mapping[str, ArrayLike | Callable[..., ArrayLike]]
@@ -303,6 +305,52 @@ class CompiledScheme:
         from conslaw.operators.setting import state_for
 
         return Operator(state_for(self._manifest, self._kernels, self._tables, grid, params, boundary), grid)
+
+    def dispersion(
+        self,
+        k: ArrayLike,
+        step: float | Sequence[float],
+        *,
+        about: Mapping[str, complex] | None = None,
+        params: Mapping[str, Any] | None = None,
+    ) -> NDArray[np.complex128]:
+        """Give the frequencies ω of the scheme's small waves exp(i(kx − ωt)) about a constant state.
+
+        Parameters
+        ----------
+        k : array_like
+            The wave numbers. With several axes, each row is a wave vector.
+        step : float or tuple of float
+            The grid's step along each axis. If the scheme's time is discrete, dt follows them.
+        about : dict, optional
+            A number for each field. One that is left out is zero.
+        params : dict, optional
+            As for `solve`, but a coefficient function must be a number.
+
+        Returns
+        -------
+        numpy.ndarray
+            Complex, of shape (len(k), modes). Each row is sorted by real part. A wave grows if Im ω > 0.
+
+        Raises
+        ------
+        InputError
+            If an argument cannot be used, or if the scheme has a coefficient that varies in space or time.
+
+        Examples
+        --------
+        >>> import conslaw
+        >>> conslaw.load("boussinesq/mc2").dispersion([0.5, 1.0], 0.25).real.round(3).tolist()
+        [[-0.56, 0.56], [-1.42, 1.42]]
+        """
+        from conslaw.operators import dispersion
+
+        return dispersion.of_scheme(self._linearised(step, about, params), k)
+
+    def _linearised(self, step: Any, about: Any, params: Any) -> Linearisation:
+        from conslaw.operators.linearisation import Linearisation
+
+        return Linearisation(self._manifest, self._kernels, self._tables, step, about, params)
 
     def __reduce__(self) -> Recipe:
         return self._recipe

@@ -1,10 +1,10 @@
-"""Draw a solution with matplotlib."""
+"""Draw a solution, or a dispersion relation, with matplotlib."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,12 +14,17 @@ from conslaw.runtime.core.errors import InputError, unknown_name
 from conslaw.solution import Solution
 from conslaw.storage import files
 
+if TYPE_CHECKING:
+    from conslaw.operators.linearisation import Linearisation
+
 _MOST_PIXELS = 2000  # along an axis of an image
 _MOST_FRAMES = 200
 _MOST_FIELDS = 4
 _FEW_PARAMETERS = 4
 _FRAMES_PER_SECOND = 15
 _ANIMATED = (".gif", ".mp4")
+_WAVES = 240
+_PARTS: dict[str, Callable[[Any], Any]] = {"Re ω": np.real, "Im ω, the rate of growth": np.imag}
 
 
 def _label(name: str) -> str:
@@ -201,9 +206,60 @@ def plot(solution: Solution, path: Any, kind: str, field: str | None, ax: Any) -
     else:
         _KINDS[kind](ax or figure.subplots(), solution, fields[0])
     if path:
-        with files.replacing(path) as file:
-            figure.savefig(file, format=path.suffix[1:].lower(), dpi=110)
+        _save(figure, path)
     return figure
+
+
+def _save(figure: Any, path: Any) -> None:
+    with files.replacing(path) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=110)
+
+
+def plot_dispersion(linearisation: Linearisation, path: Any, title: str) -> Any:
+    """Draw a scheme's frequencies beside its PDE's, for waves along each axis and along the cells' diagonal."""
+    from conslaw.operators import dispersion
+
+    path, space = checked_path(path), linearisation.manifest.space
+    directions = {f"along {name}": row for name, row in zip(space, np.eye(len(space)), strict=True)}
+    directions |= {"along the diagonal": np.ones(len(space))} if len(space) > 1 else {}
+    angles, columns = np.pi * (np.arange(_WAVES) + 0.5) / _WAVES, {}  # a mass operator may be singular at 0 and at π
+    for name, direction in directions.items():
+        k = np.outer(angles, direction / linearisation.steps)
+        ours, exact = dispersion.of_scheme(linearisation, k), dispersion.of_pde(linearisation, k)
+        if np.isfinite(ours).any():
+            columns[name] = np.linalg.norm(k, axis=1), ours, exact
+    sizes = {
+        label: max((_largest(part(own)) for _, *pair in columns.values() for own in pair), default=0)
+        for label, part in _PARTS.items()
+    }
+    shown = [label for label, size in sizes.items() if size >= 1e-9 * max(sizes.values())]
+    figure = _figure(False, (2 + 4.5 * len(columns), 0.5 + 3.5 * len(shown)))
+    for row, label in zip(figure.subplots(len(shown), len(columns), squeeze=False), shown, strict=True):
+        for ax, (name, (k, ours, exact)) in zip(row, columns.items(), strict=True):
+            _branches(ax, k, _PARTS[label](ours), _PARTS[label](exact))
+            ax.set(xlabel="|k|" if len(space) > 1 else "k", ylabel=label, title=_label(name) * (len(space) > 1))
+    figure.axes[0].legend()
+    figure.suptitle(_label(title), wrap=True)
+    _save(figure, path)
+    return figure
+
+
+def _largest(values: Array) -> float:
+    return float(abs(values[np.isfinite(values)]).max(initial=0))
+
+
+def _branches(ax: Any, k: Array, ours: Array, exact: Array) -> None:
+    """Each part is sorted on its own, so that its curves are continuous where two modes cross."""
+    for label, values, style in (
+        ("PDE", exact, {"color": "gray", "linestyle": "--"}),
+        ("scheme", ours, {"color": "C0"}),
+    ):
+        ax.plot(k, np.sort(values), **style)[0].set_label(label)
+    # Either can run off to infinity, and would then flatten the other.
+    least, most = sorted([_largest(ours), _largest(exact)])
+    if 1e-9 * most < least < most / 2:
+        low, high = np.nanpercentile(np.clip(np.append(ours, exact), -2 * least, 2 * least), [0, 100])
+        ax.set_ylim(low - least / 10, high + least / 10)
 
 
 def animate(solution: Solution, path: Any, field: str | None) -> Any:
