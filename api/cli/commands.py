@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import conslaw
+from conslaw import plotting
 from conslaw.cli import parsing, reports
 from conslaw.cli.targets import resolve
 from conslaw.runtime.core.errors import InputError
@@ -49,7 +50,11 @@ def list_(options: Namespace) -> Report:
 
 
 def show(options: Namespace) -> Report:
-    """Print a scheme's formula, certificate, IR or Cython."""
+    """Print a scheme's formula, certificate, IR or Cython, or draw its dispersion relation."""
+    if options.dispersion is not None:
+        return _draw_dispersion(options)
+    if flags := [f"--{name}" for name in ("step", "about", "params") if getattr(options, name)]:
+        raise InputError(f"{flags[0]} is for the picture of --dispersion, so give that too.")
     target, view = resolve(options.target), options.view or "formula"
     if not target.selected(conslaw.Scheme) and view == "formula":
         name, pde = target.one(conslaw.PDE)
@@ -66,6 +71,26 @@ def show(options: Namespace) -> Report:
     else:
         text = str(scheme) if view == "formula" else scheme.latex()
     return Report(reports.scheme(name, scheme) | {view: text}, text)
+
+
+def _draw_dispersion(options: Namespace) -> Report:
+    path = plotting.checked_path(options.dispersion)
+    steps = [parsing.number(text, "--step") for text in options.step] or [1.0]
+    about = {name: parsing.number_or_path(text) for name, text in parsing.pairs(options.about, "--about").items()}
+    params = {
+        name: parsing.number(text, f"--params {name}")
+        for name, text in parsing.pairs(options.params, "--params").items()
+    }
+    if options.target in conslaw.available():
+        scheme = conslaw.load(options.target)  # this avoids importing the spec, and with it sympy
+    else:
+        target = resolve(options.target)
+        scheme = target.compiled(target.one(conslaw.Scheme)[0])
+    linearisation = scheme._linearised(steps if len(steps) > 1 else steps[0], about, params)
+    values = (f"{name} = {value:g}" for name, value in (about | params).items())
+    title = ", ".join([scheme.name, f"step {' × '.join(f'{h:g}' for h in steps)}", *values])
+    plotting.plot_dispersion(linearisation, path, title)
+    return Report({"name": scheme.name, "dispersion": options.dispersion}, f"Wrote {options.dispersion}")
 
 
 def verify(options: Namespace) -> Report:

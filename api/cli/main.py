@@ -51,11 +51,17 @@ def parser() -> argparse.ArgumentParser:
         return sub
 
     command("list", commands.list_, optional_target=True)
-    views = command("show", commands.show).add_mutually_exclusive_group()
+    show = command("show", commands.show)
+    views = show.add_mutually_exclusive_group()
     for view, description in commands.VIEWS.items():
         views.add_argument(f"--{view}", dest="view", action="store_const", const=view, help=description)
-    proof = command("verify", commands.verify)
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    views.add_argument("--dispersion", metavar="FILE", help="draw the dispersion relation beside the PDE's")
+    waves = show.add_argument_group("for --dispersion")
+    waves.add_argument("--step", metavar="H", help="along each axis, and then any dt; default: 1", **several)
+    waves.add_argument("--about", metavar="FIELD=VALUE", help="the constant state; default: 0", **several)
+    waves.add_argument("--params", metavar="NAME=VALUE", help="coefficients and parameters", **several)
+    proof = command("verify", commands.verify)
     proof.add_argument("--boundary", metavar="FIELD=CONDITIONS", help=parsing.BOUNDARY_HELP, **several)
     proof.add_argument("--grid", metavar="AXIS", help="as for run; only the kinds of the axes matter", **several)
     command("build", commands.build)

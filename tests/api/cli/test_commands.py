@@ -96,3 +96,10 @@ def test_bad_input_gives_status_2_and_a_message(conslaw, line, cause):
 def test_a_broken_spec_is_reported_without_a_traceback(conslaw, source, status, cause):
     Path("bad.py").write_bytes(source)
     assert cause in conslaw("verify bad.py", status=status)
+
+
+def test_show_draws_a_dispersion_relation(conslaw):
+    assert conslaw("show kdv.py:zk --dispersion zk.svg --step 1/4 --about u=-0.5 --json")["dispersion"] == "zk.svg"
+    assert "step 0.25, u = -0.5" in Path("zk.svg").read_text()
+    assert "give that too" in conslaw("show kdv/mc2 --step 1", 2)
+    assert "must be real numbers" in conslaw("show kdv/mc2 --dispersion kdv.png --about u=one", 2)

@@ -1,6 +1,8 @@
 """What an operator takes and refuses, and what it promises of its results."""
 
 import pickle
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -192,3 +194,17 @@ def test_a_scheme_that_the_first_release_pickled(axis):
     assert abs(ours.rhs(1, y) - theirs.rhs(1, y)).max() < 1e-14
     assert abs(ours.jacobian(1, y, y, 2) - theirs.jacobian(1, y, y, 2)).max() < 1e-14
     assert ours.invariants(1, y) == pytest.approx(theirs.invariants(1, y), rel=1e-14)
+    assert abs(old.dispersion([1, 2], 0.5) - zk.compile().dispersion([1, 2], 0.5)).max() < 1e-14
+
+
+def test_a_shipped_scheme_needs_no_sympy(tmp_path):
+    program = """
+import sys, conslaw
+from conslaw.cli.main import main
+op = conslaw.load("sine_gordon/ec2").operator(conslaw.Grid(x=conslaw.Cells(0, 1, 9)), boundary={"u": 1})
+op.jacobian(0, y := op.pack({"u": 1, "v": 0}), op.rhs(0, y))
+assert main("show boussinesq/ps --dispersion ps.png --step 0.5 0.1".split()) == 0
+assert "sympy" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+    assert (tmp_path / "ps.png").read_bytes().startswith(b"\x89PNG")
