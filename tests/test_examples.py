@@ -44,6 +44,21 @@ def test_discovery_leads_to_a_plot_in_a_few_lines(tmp_path):
     assert (tmp_path / "kawahara.png").exists()
 
 
+def test_only_the_slow_solitons_are_unstable(tmp_path):
+    rows = run(ROOT / "examples" / "travelling_wave.py", folder=tmp_path).splitlines()[1:]
+    speeds, depths, exact, rates = zip(*(map(float, row.split()) for row in rows), strict=True)
+    assert depths == pytest.approx(exact, rel=0.005)
+    assert [rate > 0 for rate in rates] == [speed < 0.5 for speed in speeds]
+    assert rates[0] == pytest.approx(3**0.5 / 4, rel=0.01)  # the PDE's rate for the soliton at rest
+
+
+def test_scipy_loses_the_momentum_that_our_integrator_keeps(tmp_path):
+    rows = run(ROOT / "examples" / "with_solve_ivp.py", folder=tmp_path).splitlines()[1:]
+    masses, (*theirs, ours), _ = zip(*(map(float, row.split()[2:]) for row in rows), strict=True)
+    assert max(*masses, ours) < 1e-13
+    assert 1e-9 < min(theirs) <= max(theirs) < 1e-3
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_code_in_the_docs_runs(page, tmp_path):
     """As one program, but each of the README's alone. A block that starts with a file's name is that file."""
