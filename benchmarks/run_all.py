@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 NAMES = ("steps", "overheads", "scaling", "residual", "accuracy", "planes", "walls")
-NAMES += ("discovery", "compile_time", "compilers")
+NAMES += ("operators", "discovery", "compile_time", "compilers")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"Unknown benchmark {unknown.pop()!r}. The choices are {', '.join(NAMES)}.")
