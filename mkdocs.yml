@@ -22,6 +22,7 @@ nav:
       - Walls: walls.md
       - Files and long runs: files.md
       - Pictures, studies and tuning: studies.md
+      - Calling the kernels: kernels.md
   - Reference:
       - Python: reference.md
       - Command line: commands.md
