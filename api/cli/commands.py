@@ -37,9 +37,10 @@ Command = Callable[[Namespace], Report]
 def list_(options: Namespace) -> Report:
     """List the shipped schemes, or what a spec holds."""
     if options.target is None:
-        schemes = [reports.compiled(conslaw.load(name)) for name in conslaw.available()]
+        names = conslaw.available(package=options.package)
+        schemes = [reports.compiled(conslaw.load(name, package=options.package)) for name in names]
         return Report({"schemes": schemes}, reports.table(schemes))
-    target = resolve(options.target)
+    target = resolve(options.target, options.package)
     data = {
         "pdes": [reports.pde(name, pde) for name, pde in target.selected(conslaw.PDE).items()],
         "schemes": [reports.scheme(target.full_name(n), s) for n, s in target.selected(conslaw.Scheme).items()],
@@ -55,7 +56,7 @@ def show(options: Namespace) -> Report:
         return _draw_dispersion(options)
     if flags := [f"--{name}" for name in ("step", "about", "params") if getattr(options, name)]:
         raise InputError(f"{flags[0]} is for the picture of --dispersion, so give that too.")
-    target, view = resolve(options.target), options.view or "formula"
+    target, view = resolve(options.target, options.package), options.view or "formula"
     if not target.selected(conslaw.Scheme) and view == "formula":
         name, pde = target.one(conslaw.PDE)
         return Report(reports.pde(name, pde) | reports.pde_laws(pde), reports.pde_text(pde))
@@ -81,10 +82,10 @@ def _draw_dispersion(options: Namespace) -> Report:
         name: parsing.number(text, f"--params {name}")
         for name, text in parsing.pairs(options.params, "--params").items()
     }
-    if options.target in conslaw.available():
-        scheme = conslaw.load(options.target)  # this avoids importing the spec, and with it sympy
+    if options.target in conslaw.available(package=options.package):  # this avoids importing the spec, and sympy
+        scheme = conslaw.load(options.target, package=options.package)
     else:
-        target = resolve(options.target)
+        target = resolve(options.target, options.package)
         scheme = target.compiled(target.one(conslaw.Scheme)[0])
     linearisation = scheme._linearised(steps if len(steps) > 1 else steps[0], about, params)
     values = (f"{name} = {value:g}" for name, value in (about | params).items())
@@ -98,7 +99,7 @@ def verify(options: Namespace) -> Report:
     if options.grid and not options.boundary:
         raise InputError("--grid says where the walls of --boundary are, so give that too.")
     boundary = parsing.boundary(options.boundary) if options.boundary else None
-    grid, target = parsing.grid(options.grid, None) if options.grid else None, resolve(options.target)
+    grid, target = parsing.grid(options.grid, None) if options.grid else None, resolve(options.target, options.package)
     if not (boundary or target.selected(conslaw.Scheme)):  # a PDE's laws were proved as the spec ran
         pdes = [reports.pde(name, pde) for name, pde in target.some(conslaw.PDE).items()]
         text = "\n".join(f"{pde['name']}: proved {', '.join(pde['laws']) or 'no law'}" for pde in pdes)
@@ -115,7 +116,7 @@ def verify(options: Namespace) -> Report:
 
 def build(options: Namespace) -> Report:
     """Compile each scheme into the cache."""
-    target = resolve(options.target)
+    target = resolve(options.target, options.package)
     built = []
     for member in target.some(conslaw.Scheme):
         name = target.full_name(member)
@@ -130,7 +131,7 @@ def discover(options: Namespace) -> Report:
         raise InputError(f"{output} exists. Choose another name, or add --force.")
     if output and not output.parent.is_dir():
         raise InputError(f"There is no folder {output.parent}.")
-    target = resolve(options.target)
+    target = resolve(options.target, options.package)
     _, subject = target.one(conslaw.PDE) if target.selected(conslaw.PDE) else target.one(conslaw.Scheme)
     stencil = options.stencil if len(options.stencil) > 1 else options.stencil[0]
     passed = {key: getattr(options, key) for key in ("shape", "symmetric", "characteristics", "time_limit", "along")}

@@ -46,6 +46,7 @@ def parser() -> argparse.ArgumentParser:
     def command(name: str, run: commands.Command, optional_target: bool = False) -> argparse.ArgumentParser:
         sub = subparsers.add_parser(name, help=run.__doc__, description=run.__doc__)
         sub.add_argument("target", nargs="?" if optional_target else None, help=_TARGET)
+        sub.add_argument("--package", metavar="NAME", help="take the target from this package, and not from conslaw")
         sub.add_argument("--json", action="store_true", help="print the result as JSON")
         sub.set_defaults(run=run)
         return sub

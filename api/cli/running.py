@@ -124,10 +124,13 @@ def _scheme_and_problem(options: Namespace) -> tuple[CompiledScheme, Problem]:
     """Find the scheme and the problem to run. The options override the problem's grid, span and time step."""
     is_spelt_out = all([options.initial, options.span, options.dt is not None]) and ":" in "".join(options.grid)
     problem = None
-    if options.target in conslaw.available() and is_spelt_out and not options.problem:
-        scheme = conslaw.load(options.target)  # this avoids importing the spec, and with it sympy
+    is_built = options.target in conslaw.available(package=options.package)
+    if is_built and (".py" in options.problem if options.problem else is_spelt_out):
+        # This avoids importing the spec, and with it sympy.
+        scheme = conslaw.load(options.target, package=options.package)
+        problem = resolve(options.problem).one(Problem)[1] if options.problem else None
     else:
-        target = resolve(options.target)
+        target = resolve(options.target, options.package)
         member, _ = target.one(conslaw.Scheme)
         problems = target.every(Problem)
         if options.problem and ".py" in options.problem:

@@ -1,5 +1,6 @@
 """The package in examples/ is built as its users would build it, and runs where nothing can be compiled."""
 
+import json
 import re
 import shutil
 import tarfile
@@ -45,11 +46,23 @@ def assert_the_soliton_runs(site):
     assert float(error) < 0.01 and float(drift) < 1e-12
 
 
+def assert_the_commands_run(site):
+    def command(line):
+        return json.loads(run("-m", "conslaw", *line.split(), "--package", "waves", "--json", site=site))
+
+    (site / "posed.py").write_text("import waves; problem = waves.soliton()")
+    assert [scheme["name"] for scheme in command("list")["schemes"]] == ["mkdv/scheme"]
+    assert command("run mkdv/scheme --problem posed.py")["errors"]["u"] < 0.01
+    spelt_out = command("run mkdv/scheme --initial u=0.5 --grid x=0:8:16 --span 0 1 --dt 0.5")
+    assert spelt_out["invariants"]["mass"] == pytest.approx(4)
+
+
 def test_it_builds_from_its_folder_and_runs(project, tmp_path):
     pip_install(project, site := tmp_path / "site")
     shutil.rmtree(project)
     assert_the_soliton_runs(site)
     assert run("-c", USE, site=site) == "('mass', 'energy') False\n"
+    assert_the_commands_run(site)
 
 
 def test_it_builds_from_its_sdist_and_runs(project, tmp_path):
