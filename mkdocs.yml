@@ -23,6 +23,7 @@ nav:
       - Files and long runs: files.md
       - Pictures, studies and tuning: studies.md
       - Calling the kernels: kernels.md
+      - Packaging: packaging.md
   - Reference:
       - Python: reference.md
       - Command line: commands.md
