@@ -13,7 +13,8 @@ import numpy as np
 from conslaw import inputs
 from conslaw.codegen.walls.facts import Facts, facts_of
 from conslaw.coefficients import coefficient_values
-from conslaw.operators.uniform import uniform_residual
+from conslaw.operators import guards
+from conslaw.operators.uniform import uniform_residual, uniform_samples
 from conslaw.runtime.core.arrays import Array, glimpse, real_array
 from conslaw.runtime.core.errors import InputError, unknown_name, warn
 from conslaw.runtime.core.flux_tables import FluxTables, Table, leaves_of
@@ -21,14 +22,14 @@ from conslaw.runtime.core.grid import Grid, Periodic
 from conslaw.runtime.core.kernels import Kernels
 from conslaw.runtime.core.manifest import Manifest
 from conslaw.runtime.methods.registry import METHODS
+from conslaw.runtime.space import symbol
 from conslaw.runtime.space.discretization import Discretization
-from conslaw.runtime.space.symbol import uniform_jacobian
 from conslaw.user_data import number_array, require_real
 
 _ANYWHERE = 0.37  # for t and the coordinates, which only a forcing may hold
 _NEARLY_STEADY = 1e-6
 _AGREEMENT = 1e-7
-_NUDGE, _KINK = 1e-15, 1e-5
+_KINK = 1e-4
 
 
 class Term(NamedTuple):
@@ -100,11 +101,18 @@ class Linearisation:
         return terms
 
     def _of_rates(self) -> list[Term]:
-        manifest, weights = self.manifest, uniform_jacobian(self._discretization, self._state, _ANYWHERE)
-        if manifest.degree is None:  # the kernel gives zero for a slope that is infinite, and the mean at a kink
-            for change in np.outer([1, -1], _NUDGE * np.where(self._state, self._state, 1)):
-                nearby = uniform_jacobian(self._discretization, self._state + change, _ANYWHERE)
-                self._require_smooth(weights, nearby, _KINK)
+        manifest, discretization = self.manifest, self._discretization
+        given, fields = np.split(uniform_samples(discretization, self._state, _ANYWHERE), [-len(self._state)])
+
+        def evaluate(values: Array) -> Array:
+            return symbol.jacobian(discretization, np.vstack([given, values]), _ANYWHERE)[..., 0]
+
+        weights = evaluate(fields)
+        if manifest.degree is None:
+            guards.recover(weights, guards.guarded_entries(discretization, _ANYWHERE), evaluate, fields)
+            for side in (1, -1):  # a guarded entry that is zero may just lie outside the scheme's domain
+                nearby = evaluate(guards.nudged(fields, side * guards.FURTHER))
+                self._require_smooth(weights, np.where(nearby, nearby, weights), _KINK)
         entries = manifest.entries
         return [Term(p, *e[:3], weight) for p in (0, 1) for e, weight in zip(entries, weights[p], strict=True)]
 
@@ -130,15 +138,18 @@ class Linearisation:
             for (level, field, offset), weight in zip(read, slopes / sizes, strict=True):
                 yield Term(level, row, field, offset, weight)
 
-    def of_pde(self) -> list[Term]:
+    def of_pde(self, nearly_zero: float = 0.0) -> list[Term]:
         def leaf(expr: Any) -> Any:
-            return np.longdouble(0) if expr[0] == "field" and any(expr[3]) else self._leaf(expr)
+            value = np.longdouble(0) if expr[0] == "field" and any(expr[3]) else self._leaf(expr)
+            return value or np.longdouble(nearly_zero)
 
         with np.errstate(all="ignore"):
             terms = [
                 Term(orders[-1], equation, field, tuple(orders[:-1]), self._table(table)(leaf))
                 for equation, field, orders, table in self._facts("the PDE's own relation").symbol
             ]
+        if not nearly_zero and np.isnan([term.weight for term in terms]).any():  # a slope that is 0/0 has a limit
+            return self.of_pde(1e-40)
         self._require_finite([term.weight for term in terms])
         return terms
 

@@ -32,6 +32,9 @@ class Assembly:
         is_term = np.isin(entries, self._sums)
         self._terms = np.searchsorted(self._sums, entries[is_term]), taken[is_term], weights[is_term]
 
+    def reads_any(self, is_marked: Any) -> bool:
+        return bool(is_marked.take(self._taken).any() or is_marked.take(self._terms[1]).any())
+
     def matrix(self, values: Array) -> Any:
         from scipy.sparse import csc_array
 

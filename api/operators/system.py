@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from conslaw.operators import matrices
+from conslaw.operators import guards, matrices
 from conslaw.operators.interior import Interior
 from conslaw.operators.rates import time_derivative
 from conslaw.operators.vectors import Numbering
@@ -42,8 +43,7 @@ class FlatSystem:
         self._run_residual = state.operator.bound("residual", self._slots, self._residual, spans)
         self._scalars, self._at_rest = self._discretization.scalars(), np.zeros(self.size)
         self._data = _ghost_data(state)
-        is_timed = any(each.level is not None for each in self.manifest.coefficients)
-        self._has_fixed_mass = self.manifest.constant_mass and not is_timed
+        self._fixed_inverse: Callable[[Array], Array] | None = None
 
     def _lay_out(self, slot: int, time: float, vector: Array, interior: Interior | None = None) -> None:
         """Slot 0 is for y, and slot 1 for y′. With an `interior`, only what the ends read is set."""
@@ -100,15 +100,14 @@ class FlatSystem:
         return matrix
 
     def rhs(self, time: float, y: Array) -> Array:
-        if self._has_fixed_mass:
-            solve = self._fixed_inverse
-        elif np.isfinite((mass := self.mass(time, y)).data).all():
-            solve = matrices.inverse(mass)
-        else:
-            return np.full(self.size, np.nan)
-        if not solve:
-            raise InputError(f"The mass matrix of {self.manifest.name} is singular{self._why(time)} {_STILL_WORKS}")
-        return -solve(self.residual(time, y, self._at_rest))
+        residual = self.residual(time, y, self._at_rest)
+        if not (solve := self._fixed_inverse):
+            if not np.isfinite(residual).all():  # an explicit method may try such a state, and will then step back
+                return np.full(self.size, np.nan)
+            if not (solve := matrices.inverse(self.mass(time, y))):
+                raise InputError(f"The mass matrix of {self.manifest.name} is singular{self._why(time)} {_STILL_WORKS}")
+            self._fixed_inverse = solve if self.manifest.constant_mass else None
+        return -solve(residual)
 
     def _why(self, time: float) -> str:
         manifest, grid = self.manifest, self._discretization.grid
@@ -119,16 +118,35 @@ class FlatSystem:
             return f", since equation {manifest.algebraic_equations[0] + 1} has no time derivative."
         for row, axis in (pair for pair in manifest.hidden_constraints if grid._periodic[pair[1]]):
             return f", since equation {row + 1} has no time derivative once it is summed along {manifest.space[axis]}."
-        if not self._has_fixed_mass:
+        if not manifest.constant_mass:
             return f" at t = {time:g} for this y, where a coefficient of a time derivative may vanish."
         if any(wraps and n % 2 == 0 for wraps, n in zip(grid._periodic, grid.shape, strict=True)):
             return " on this grid. An average of neighbours is zero for a sawtooth, so try an odd number of nodes."
         return " on this grid, with these parameters and conditions."
 
     def _matrix(self, assembly: matrices.Assembly, time: float, weights: tuple[float, float]) -> Any:
-        scalars = self._discretization.scalars(time, weights)
-        self._state.operator.bound("jacobian", self._slots, self._entries)(scalars, self._state.inputs.at(time))
-        return assembly.matrix(self._entries)
+        operator, entries = self._state.operator, self._entries
+        scalars, given = self._discretization.scalars(time, weights), self._state.inputs.at(time)
+
+        def evaluate(kernel: str, count: int, fields: Array) -> Array:
+            out = np.zeros((count, self._layout.size))
+            operator.bound(kernel, np.array([fields, self._slots[1]]), out)(scalars, given)
+            return out
+
+        operator.bound("jacobian", self._slots, entries)(scalars, given)
+        if self._is_guarded.any() and assembly.reads_any(self._is_guarded & (entries == 0)):
+            residual = evaluate("residual", len(self._residual), self._slots[0])
+            if not np.isfinite(residual.take(self._equations.places)).all():
+                raise InputError(
+                    f"The equations of {self.manifest.name} are not finite at this y, so they have no derivative."
+                )
+            guards.recover(entries, self._is_guarded, partial(evaluate, "jacobian", len(entries)), self._slots[0])
+        return assembly.matrix(entries)
+
+    @cached_property
+    def _is_guarded(self) -> NDArray[np.bool_]:
+        """[entry, 1]"""
+        return guards.guarded_entries(self._discretization, self._state.time)[:, None]
 
     @cached_property
     def _entries(self) -> Array:
@@ -145,11 +163,6 @@ class FlatSystem:
     @cached_property
     def _trial_rates(self) -> Array:
         return matrices.irregular(self._slots[1].size).reshape(self._slots[1].shape)
-
-    @cached_property
-    def _fixed_inverse(self) -> Callable[[Array], Array] | None:
-        self._slots[...] = 1  # the matrix does not depend on them, but the kernel must not meet a NaN
-        return matrices.inverse(self._matrix(self._of_mass, self._state.time, (0, 1)))
 
 
 def _ghost_data(state: State) -> Callable[[int, float], Any]:

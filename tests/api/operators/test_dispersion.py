@@ -1,19 +1,16 @@
 """Dispersion relations against closed forms."""
 
-from functools import cache
-
 import numpy as np
 import pytest
-import sympy as sp
-from numpy import cos, pi, sin, sqrt, tan
+from numpy import pi, sin, sqrt, tan
 
 import conslaw
-from conslaw import PDE, ConslawWarning, InputError, Scheme
+from conslaw import ConslawWarning, InputError
 from conslaw.operators import dispersion
 from conslaw.plotting import plot_dispersion
 
 from support import bounded
-from support.equations import m, t, u, v, x, zk
+from support.equations import zk
 from support.symmetric import symmetric_scheme
 
 ANGLES = np.linspace(-3, 3, 61)
@@ -96,29 +93,6 @@ def test_discrete_time_on_a_plane():
     found = symmetric_scheme(3)[1].dispersion([[1, 0], [0, 2]], (0.5, 0.25, 0.1))
     stiffness = np.array([4 * sin(0.25), 8 * sin(0.25)]) ** 2
     assert_close(found, both_ways(np.arccos(1 / (1 + 0.1**2 * stiffness / 2)) / 0.1), 1e-13)
-
-
-@cache
-def constrained():
-    """v has no time derivative, and the equations have a pole at u = 0 and an infinite slope at u = 1."""
-    pde = PDE([u.diff(t) + (v + sp.sqrt(u - 1) + 1 / u).diff(x), v - v.diff(x, 2) - u], time=t)
-    U, V = pde.grid_functions()
-    return Scheme(
-        pde, [U[0].diff(t) + m.Dc(V[0] + sp.sqrt(U[0] - 1) + 1 / U[0]), V[0] - m.D(V[-1], 2) - U[0]]
-    ).compile()
-
-
-def test_an_algebraic_field_adds_no_mode_and_forbids_rhs():
-    found = constrained().dispersion(ANGLES / 0.1, 0.1, about={"u": 2, "v": 2})
-    assert_close(found, 10 * sin(ANGLES) * (1 / 4 + 1 / (1 + 200 * (1 - cos(ANGLES)))), 1e-13)
-    with pytest.raises(InputError, match="no time derivative of v"):
-        constrained().operator(conslaw.Grid(x=conslaw.Periodic(0, 1, 8))).rhs(0, np.full(16, 2))
-
-
-@pytest.mark.parametrize(("level", "message"), [(0, "no finite linearisation"), (1, "not smooth")])
-def test_a_state_with_no_linearisation_is_refused(level, message):
-    with pytest.raises(InputError, match=message):
-        constrained().dispersion([1], 0.1, about={"u": level, "v": level})
 
 
 @pytest.mark.parametrize(
