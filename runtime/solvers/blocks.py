@@ -20,10 +20,6 @@ from conslaw.runtime.solvers.stepper import Stepper
 from conslaw.runtime.space.domain import Domain
 from conslaw.runtime.space.operator import Weights
 
-# By the number of axes. On smaller grids, reused sparse factors are quicker than GMRES.
-_FEWEST_NODES_FOR_KRYLOV = {1: math.inf, 2: 10_000}
-_FEWEST_NODES_OTHERWISE = 2_000
-
 
 class BlockSolver(NewtonSolver):
     """Factors each block by LAPACK's banded LU on a line, and by SuperLU on several axes."""
@@ -107,8 +103,7 @@ class KrylovSolver(BlockSolver):
         self._fewest_nodes, self._has_failed, self.least_rate = fewest_nodes, False, krylov.TOLERANCE
 
     def suits(self, domain: Domain, tableau: Tableau, fields: Array, time: float) -> bool:
-        fewest = self._fewest_nodes or _FEWEST_NODES_FOR_KRYLOV.get(fields.ndim - 1, _FEWEST_NODES_OTHERWISE)
-        return fields[0].size >= fewest and any(domain.grid._periodic)
+        return krylov.suits(domain, self._fewest_nodes)
 
     def advance(self, steps: int) -> int:
         return 0 if self._has_failed else super().advance(steps)

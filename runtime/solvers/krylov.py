@@ -15,15 +15,24 @@ import numpy as np
 from conslaw.runtime.core.arrays import Array, Indices
 from conslaw.runtime.solvers import linear
 from conslaw.runtime.solvers.linear import Factors, Pattern
+from conslaw.runtime.space.domain import Domain
 from conslaw.runtime.space.operator import Places, SpatialOperator, Values, Weights
 
 TOLERANCE = 1e-5  # of one solve; Newton's iteration takes the step on to round-off
 _RESTART = 30
+# By the number of axes. On smaller grids, reused sparse factors are quicker than GMRES.
+_FEWEST_NODES = {1: math.inf, 2: 10_000}
+_FEWEST_NODES_OTHERWISE = 2_000
 _MOST_RESTARTS = 3
 
 Operator = Callable[[Values], Values]
 # A solver for all waves, the places of one slice, each one's periodic shift and matrix entry, and [shift, wave] phases.
 _Waves = tuple[linear.Solver, Places, tuple[Indices, Indices], Values]
+
+
+def suits(domain: Domain, fewest_nodes: float | None = None) -> bool:
+    fewest = fewest_nodes or _FEWEST_NODES.get(len(domain.grid.shape), _FEWEST_NODES_OTHERWISE)
+    return math.prod(domain.grid.shape) >= fewest and any(domain.grid._periodic)
 
 
 class NotConverging(Exception):

@@ -217,8 +217,8 @@ class SpatialOperator:
         return run
 
     def product(self, slots: Array, time: float, weights: Weights) -> Callable[[Values], Values]:
-        """The function that multiplies a vector [node, field] by the Jacobian. All fields must be unknown."""
-        layout, discretization, count = self.layout, self.discretization, len(self.fields)
+        """The function that multiplies a vector [node, field] by the Jacobian."""
+        layout, discretization, count = self.layout, self.discretization, len(self.discretization.manifest.fields)
         changes, images = np.zeros((2, count, layout.size)), np.empty((1, count, layout.size))
         base = slots[: discretization.manifest.levels + 1].reshape(-1, layout.size)
         inputs, outputs = [*self._given.at(time), *base, *changes[0], *changes[1]], images[0, :, LANES * layout.first :]

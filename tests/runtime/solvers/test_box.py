@@ -8,8 +8,9 @@ import pytest
 import sympy as sp
 
 import conslaw
-from conslaw import PDE, Cells, Dirichlet, Even, Grid, Interval, Periodic, Robin, Scheme, Slope
+from conslaw import PDE, Cells, Dirichlet, Even, Grid, Interval, Odd, Periodic, Robin, Scheme, Slope
 from conslaw.runtime.methods.registry import METHODS
+from conslaw.runtime.solvers import linear
 from conslaw.runtime.solvers.box.solver import BoxSolver
 
 from support.bounded import box_heat
@@ -134,6 +135,18 @@ def arakawa():
     (P, W), (dx, dy) = (own[0, 0] for own in pde.grid_functions()), (m.Dc for m in pde.axes())
     bracket = dx(P) * dy(W) - dy(P) * dx(W) + dx(P * dy(W) - W * dy(P)) - dy(P * dx(W) - W * dx(P))
     return Scheme(pde, [W.diff(t) + bracket / 3, laplacian(pde.axes(), P) - W]).compile()
+
+
+@pytest.mark.parametrize("has_walls", [False, True])
+def test_a_large_stream_function_is_found_without_sparse_factors(has_walls, monkeypatch):
+    across = Interval(0, np.pi, 97) if has_walls else Periodic(0, 2 * np.pi, 96)
+    grid, boundary = Grid(x=Periodic(0, 2 * np.pi, 120), y=across), {"p": Odd, "w": Odd} if has_walls else None
+    monkeypatch.setattr(linear, "SparseFactors", None)
+    solution = arakawa().solve(
+        {"p": 0, "w": lambda x, y: np.sin(x) * np.sin(2 * y)}, grid, (0, 0.02), 0.01, boundary=boundary
+    )
+    symbol = sum((2 * np.sin(k * axis.step / 2) / axis.step) ** 2 for k, axis in enumerate(grid.axes.values(), 1))
+    assert abs(solution["p"] * symbol + solution["w"]).max() < 1e-12
 
 
 def test_arakawas_stream_function_keeps_its_mean():
