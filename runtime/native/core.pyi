@@ -7,7 +7,6 @@ from conslaw.runtime.core.arrays import Array, Indices
 WIDEST_BAND: int
 WIDEST_UNROLLED: int
 LARGEST_FLOOR: float
-LARGEST_PRIME: int
 OPERATIONS: list[str]
 REGISTER_LENGTH: int
 
@@ -122,6 +121,8 @@ MOST_RECURRING_ARRAYS: int
 class Corrector: ...
 
 class Transforms(Corrector):
+    values: Any
+    def multiply(self) -> None: ...
     def __init__(
         self, axes: Sequence[Any], threads: int, tables: Any, terms: Any = (), slots: Any = (), run_in: int = 0
     ) -> None: ...

@@ -1,13 +1,16 @@
 /* Fast Fourier transforms of eight lines at once, in single precision and in place.
  *
  * The forward transform leaves the waves in a scrambled order, which the backward one takes. Neither is normalised.
+ * A length with a larger prime factor takes Bluestein's method: a convolution with a chirp, by longer transforms.
  */
 #ifndef CONSLAW_FFT_H
 #define CONSLAW_FFT_H
 
+#include <string.h>
+
 #include "vectors.h"
 
-#define LARGEST_RADIX 13
+#define LARGEST_RADIX 7
 
 typedef struct {
     eight_floats re, im;
@@ -20,9 +23,9 @@ typedef struct {
 } Pass;
 
 typedef struct {
-    ptrdiff_t length, count;
+    ptrdiff_t length, room, count; /* the passes transform `room` places, which are more than `length` for a chirp */
     const Pass *passes;
-    const float *roots; /* each a real and an imaginary part */
+    const float *roots; /* each a real and an imaginary part; a chirp and its filter come first */
 } Transform;
 
 #define PLUS(a, b) ((Waves){(a).re + (b).re, (a).im + (b).im})
@@ -98,36 +101,56 @@ INLINE void pass(const int radix, const int way, Strided out, Strided in, ptrdif
 }
 
 INLINE void pass_in_place(const Pass *p, const int way, const Transform *t, Waves *line) {
-#define PASS(radix, apart) pass(radix, way, STRIDED(line), STRIDED(line), t->length, apart, t->roots + p->roots)
+#define PASS(radix, apart) pass(radix, way, STRIDED(line), STRIDED(line), t->room, apart, t->roots + p->roots)
     switch (p->radix) {
     case 2: return PASS(2, p->apart);
     case 3: return PASS(3, p->apart);
     case 4: return p->apart == 1 ? PASS(4, 1) : PASS(4, p->apart);
     case 5: return PASS(5, p->apart);
-    default: return PASS(p->radix > LARGEST_RADIX ? LARGEST_RADIX : (int)p->radix | 1, p->apart);
+    default: return PASS(LARGEST_RADIX, p->apart);
     }
 #undef PASS
 }
 
-/* A first pass of radix 4 saves a copy, since it takes its values from where they are. */
+static VECTORISED forward_passes(const Transform *t, Waves *line, ptrdiff_t first) {
+    for (ptrdiff_t k = first; k < t->count; k++) pass_in_place(t->passes + k, 1, t, line);
+}
+
+static VECTORISED backward_passes(const Transform *t, Waves *line, ptrdiff_t first) {
+    for (ptrdiff_t k = t->count - 1; k >= first; k--) pass_in_place(t->passes + k, -1, t, line);
+}
+
+static VECTORISED convolve_with_chirp(const Transform *t, int way, Waves *line) {
+    const float *chirp = t->roots, *filter = chirp + 2 * t->length;
+    for (ptrdiff_t j = 0; j < t->length; j++) turn(line + j, chirp + 2 * j, way);
+    memset(line + t->length, 0, sizeof(Waves) * (t->room - t->length));
+    forward_passes(t, line, 0);
+    for (ptrdiff_t j = 0; j < t->room; j++) turn(line + j, filter + 2 * j, way);
+    backward_passes(t, line, 0);
+    for (ptrdiff_t j = 0; j < t->length; j++) turn(line + j, chirp + 2 * j, way);
+}
+
+/* An outermost pass of radix 4 saves a copy, since it reads or writes the nodes where they lie. */
+INLINE int saves_copy(const Transform *t, const Waves *line, Strided nodes) {
+    return nodes.values != &line->re && t->room == t->length && t->count && t->passes->radix == 4;
+}
+
 static VECTORISED to_waves(const Transform *t, Waves *line, Strided nodes) {
-    const Pass *p = t->passes, *end = p + t->count;
-    if (nodes.values != &line->re && p < end && p->radix == 4)
-        pass(4, 1, STRIDED(line), nodes, 4 * p->apart, p->apart, t->roots + p->roots), p++;
-    else if (nodes.values != &line->re)
-        for (ptrdiff_t j = 0; j < t->length; j++)
-            line[j].re = nodes.values[j * nodes.step], line[j].im = nodes.values[j * nodes.step + nodes.imaginary];
-    for (; p < end; p++) pass_in_place(p, 1, t, line);
+    const int is_direct = saves_copy(t, line, nodes);
+    if (is_direct) pass(4, 1, STRIDED(line), nodes, t->length, t->length / 4, t->roots + t->passes->roots);
+    for (ptrdiff_t j = 0; j < t->length && !is_direct && nodes.values != &line->re; j++)
+        line[j].re = nodes.values[j * nodes.step], line[j].im = nodes.values[j * nodes.step + nodes.imaginary];
+    if (t->room > t->length) convolve_with_chirp(t, 1, line);
+    else forward_passes(t, line, is_direct);
 }
 
 static VECTORISED from_waves(const Transform *t, Waves *line, Strided nodes) {
-    const Pass *first = t->passes;
-    const int is_direct = nodes.values != &line->re && t->count && first->radix == 4;
-    for (const Pass *p = first + t->count; p-- > first + is_direct;) pass_in_place(p, -1, t, line);
-    if (is_direct) pass(4, -1, nodes, STRIDED(line), 4 * first->apart, first->apart, t->roots + first->roots);
-    else if (nodes.values != &line->re)
-        for (ptrdiff_t j = 0; j < t->length; j++)
-            nodes.values[j * nodes.step] = line[j].re, nodes.values[j * nodes.step + nodes.imaginary] = line[j].im;
+    const int is_direct = saves_copy(t, line, nodes);
+    if (t->room > t->length) convolve_with_chirp(t, -1, line);
+    else backward_passes(t, line, is_direct);
+    if (is_direct) pass(4, -1, nodes, STRIDED(line), t->length, t->length / 4, t->roots + t->passes->roots);
+    for (ptrdiff_t j = 0; j < t->length && !is_direct && nodes.values != &line->re; j++)
+        nodes.values[j * nodes.step] = line[j].re, nodes.values[j * nodes.step + nodes.imaginary] = line[j].im;
 }
 
 #endif

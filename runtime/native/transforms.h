@@ -8,8 +8,6 @@
 #ifndef CONSLAW_TRANSFORMS_H
 #define CONSLAW_TRANSFORMS_H
 
-#include <string.h>
-
 #include "fft.h"
 #include "recurrence.h"
 
@@ -126,7 +124,7 @@ static VECTORISED backward_strip(const Box *b, ptrdiff_t array, ptrdiff_t middle
 }
 
 /* A line has room for the columns of a last strip that is not full. */
-#define LINE_ROOM(b) ((b)->last.transform.length + LANES * (b)->columns + 1)
+#define LINE_ROOM(b) ((b)->last.transform.room + LANES * (b)->columns + 1)
 
 INLINE void add_term(const int is_complex, const int is_first, const Box *b, Waves *out, const Waves *x,
                      const eight_floats *table, float sign) {

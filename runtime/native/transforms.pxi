@@ -2,7 +2,6 @@
 
 cdef extern from "transforms.h" nogil:
     enum: STRIP
-    enum: LARGEST_RADIX
     enum: MOST_RECURRING
 
     ctypedef struct eight_floats:
@@ -15,7 +14,7 @@ cdef extern from "transforms.h" nogil:
         pass
 
     ctypedef struct Transform:
-        ptrdiff_t length, count
+        ptrdiff_t length, room, count
         const Pass* passes
         const float* roots
 
@@ -48,7 +47,7 @@ cdef extern from "transforms.h" nogil:
     void solve_lines(const Box* b, ptrdiff_t group, Group lines, Waves* scratch)
     void middle_axis(const Box* b, int way, eight_floats* row, Waves* slab, ptrdiff_t column_size)
 
-LARGEST_PRIME, MOST_RECURRING_ARRAYS = LARGEST_RADIX, MOST_RECURRING
+MOST_RECURRING_ARRAYS = MOST_RECURRING
 
 cdef enum:
     STRIPS_PER_TASK = 8
@@ -69,6 +68,8 @@ cdef void solve_slab(void* transforms, ptrdiff_t task, ptrdiff_t thread) noexcep
 cdef class Transforms(Corrector):
     cdef Box box
     cdef Py_ssize_t strips, slabs, groups  # strips of each array; groups of eight lines in a slab
+    cdef Py_ssize_t threads, column_size   # the latter of a slab
+    cdef readonly object values  # [array, index along each axis], counted from the first node
     cdef Waves** lines  # by thread
     cdef Waves** slab_memory
 
@@ -83,7 +84,11 @@ cdef class Transforms(Corrector):
         self.slabs = waves if axes[1].length > 1 else -(-waves // LANES)
         box.row_size = 2 * (self.strips | 1)  # an odd number of cache lines keeps the rows out of each other's sets
         box.array_size = max(rows, 2 * (self.slabs if axes[1].length > 1 else LANES * self.slabs)) * box.row_size + 2
-        box.values = <eight_floats*>self.zeros(arrays * box.array_size * sizeof(eight_floats))
+        memory = aligned_zeros(arrays * box.array_size * LANES // 2)
+        box.values, strides = <eight_floats*>self.hold(memory), (box.array_size, box.row_size, box.columns)
+        self.values = np.ndarray(
+            (arrays, rows, middles, nodes), np.float32, memory, 0, (*[k * sizeof(eight_floats) for k in strides], 4)
+        )
         box.terms, box.term_count = <ptrdiff_t*>self.integers(np.ravel(terms)), len(terms)
         box.slot_of = <ptrdiff_t*>self.integers(slots)
         box.inverse, box.tables, box.slots = <eight_floats*>self.hold(tables), tables.shape[1], tables.shape[2]
@@ -92,17 +97,27 @@ cdef class Transforms(Corrector):
         for k in range(arrays):
             self.sides[k] = <float*>(box.values + k * box.array_size)
         self.strides = Strides(LANES * box.row_size, LANES * (box.columns if axes[1].length > 1 else box.row_size))
+        self.threads, self.column_size = threads, max(LANES * self.groups, box.middle.transform.room) | 1
         self.lines, self.slab_memory = <Waves**>self.pointers(threads), <Waves**>self.pointers(threads)
-        room = max((arrays + 1) * LINE_ROOM(box), box.first.transform.length)
+        room = max((arrays + 1) * LINE_ROOM(box), box.first.transform.room)
         for k in range(threads):
             self.lines[k] = <Waves*>self.zeros(room * sizeof(Waves))
-            self.slab_memory[k] = <Waves*>self.zeros(arrays * box.columns * (LANES * self.groups + 1) * sizeof(Waves))
+            self.slab_memory[k] = <Waves*>self.zeros(arrays * box.columns * self.column_size * sizeof(Waves))
 
     cdef read_axis(self, Axis* axis, plan):
         axis.transform.length, axis.transform.count, axis.is_plain = plan.length, len(plan.passes), plan.is_plain
+        axis.transform.room = plan.room
         axis.transform.passes, axis.transform.roots = <Pass*>self.hold(plan.passes), <float*>self.hold(plan.roots)
         axis.places, axis.sources = <ptrdiff_t*>self.hold(plan.places), <ptrdiff_t*>self.hold(plan.sources)
         axis.signs, axis.counts = <float*>self.hold(plan.signs), <ptrdiff_t*>self.hold(plan.counts)
+
+    def multiply(self):
+        """Replace the residual in `values` by its correction."""
+        cdef ThreadPool pool
+        with nogil:
+            pool_start(&pool, self.threads)
+            self.solve(&pool)
+            pool_stop(&pool)
 
     cdef void solve(self, ThreadPool* pool) noexcept nogil:
         cdef Py_ssize_t tasks = (self.box.arrays * self.strips - 1) // STRIPS_PER_TASK + 1
@@ -123,7 +138,7 @@ cdef class Transforms(Corrector):
         """A slab is one wave of the first axis in a box, and eight of them on a plane."""
         cdef Box* box = &self.box
         cdef Waves* own = self.slab_memory[thread]
-        cdef Py_ssize_t rows = 2 * box.row_size, size = LANES * self.groups + 1, group
+        cdef Py_ssize_t rows = 2 * box.row_size, size = self.column_size, group
         if box.middle.transform.length == 1:
             solve_lines(box, slab, Group(box.values + LANES * slab * rows, box.array_size, 1, rows), self.lines[thread])
             return

@@ -7,7 +7,6 @@ copies or mirror images, and any convenient length will then do. If the response
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
@@ -16,11 +15,10 @@ import numpy as np
 
 from conslaw.runtime.core.arrays import Indices
 from conslaw.runtime.core.grid import Cells
-from conslaw.runtime.native.core import LARGEST_PRIME
 from conslaw.runtime.solvers.box.system import System
 from conslaw.runtime.space.symbol import centres_of
 
-_PASS_COSTS = {2: 0.7, 3: 1.1, 4: 1, 5: 1.5, 7: 5, 11: 7, 13: 8}  # by radix
+_PASS_COSTS = {2: 0.7, 3: 1.1, 4: 1, 5: 1.5, 7: 2.5}  # by radix, which native/fft.h must have
 _OTHER_COST = 3  # of the rest of an iteration's work on a place, in the same units
 
 
@@ -28,6 +26,7 @@ class AxisPlan(NamedTuple):
     """native/transforms.h explains the members. An *array* is one field, or one equation, of one stage."""
 
     length: int
+    room: int
     passes: Indices
     roots: Any
     places: Indices
@@ -42,22 +41,28 @@ class AxisPlan(NamedTuple):
         return np.argsort(self.places)
 
 
-def radices_of(length: int) -> list[int] | None:
+def _radices(length: int) -> list[int] | None:
     found: list[int] = []
-    for radix in (4, 2, 3, 5, 7, 11, LARGEST_PRIME):
+    for radix in (4, 2, 3, 5, 7):
         while length % radix == 0:
             found, length = [radix, *found], length // radix
     return found if length == 1 else None
 
 
-@cache
 def _cost(length: int) -> float:
-    radices = radices_of(length)
-    return math.inf if radices is None else length * (_OTHER_COST + sum(_PASS_COSTS[radix] for radix in radices))
+    if (radices := _radices(length)) is None:
+        return 2 * _cost(_room(length))
+    return length * (_OTHER_COST + sum(_PASS_COSTS[radix] for radix in radices))
 
 
-def _cheapest(period: int, least: int) -> int:
-    return min([period, *range(least, least + least // 3 + 1)], key=_cost)
+@cache
+def _convenient(least: int) -> int:
+    return min((n for n in range(least, least + least // 3 + 2) if _radices(n) is not None), key=_cost)
+
+
+def _room(length: int) -> int:
+    """The places that its transform needs."""
+    return length if _radices(length) is not None else _convenient(2 * length - 1)
 
 
 def _period(system: System, axis: int) -> tuple[int, int, Sequence[Sequence[int]] | None]:
@@ -69,14 +74,12 @@ def _period(system: System, axis: int) -> tuple[int, int, Sequence[Sequence[int]
     return span, span * (1 if not parities else 2 if parities[0] == parities[1] else 4), parities
 
 
-def length_to_transform(system: System, axis: int, find_margin: Callable[[], int | None]) -> int | None:
-    """The margin is None if the response does not die away. There is then no length unless the period suits an FFT."""
+def length_to_transform(system: System, axis: int, find_margin: Callable[[], int | None]) -> int:
+    """The margin is None if the response does not die away."""
     nodes, period = system.domain.grid.shape[axis], _period(system, axis)[1]
-    length = _cheapest(period, nodes + 4)
-    if length != period:
-        margin = find_margin()
-        length = period if margin is None else _cheapest(period, nodes + 2 * margin + 2)
-    return None if radices_of(length) is None else length
+    if _cost(period) <= _cost(_convenient(nodes + 4)) or (margin := find_margin()) is None:
+        return period
+    return min(period, _convenient(nodes + 2 * margin + 2), key=_cost)
 
 
 def length_to_recur(system: System, axis: int, margin: int) -> int:
@@ -120,15 +123,19 @@ def flat_axis(arrays: int) -> AxisPlan:
 
 
 def _with_transform(length: int, *tables: Any) -> AxisPlan:
-    waves, places, apart = np.arange(length), np.zeros(length, np.intp), length
-    passes, turns = [], [np.zeros(1)]
-    for radix in radices_of(length) or []:
-        below, apart = length // apart, apart // radix
-        places += waves // below % radix * apart
+    room = _room(length)
+    places, apart, passes, turns = np.zeros(room, np.intp), room, [], [np.zeros(1)]
+    if room > length:
+        turns = [np.arange(length) ** 2 % (2 * length) / (2 * length), np.zeros(room)]  # the filter follows below
+    for radix in _radices(room) or []:
+        below, apart = room // apart, apart // radix
+        places += np.arange(room) // below % radix * apart
         passes.append([radix, apart, 2 * sum(map(len, turns))])
-        turns += [
-            np.arange(radix) / radix,
-            np.outer(np.arange(1, apart), np.arange(1, radix)).ravel() / (radix * apart),
-        ]
-    roots = np.exp(-2j * np.pi * np.concatenate(turns)).astype(np.complex64)
-    return AxisPlan(length, np.array(passes, np.intp), roots, places, *tables)
+        twiddles = np.outer(np.arange(1, apart), np.arange(1, radix)).ravel() / (radix * apart)
+        turns += [np.arange(radix) / radix, twiddles]
+    roots = np.exp(-2j * np.pi * np.concatenate(turns))
+    if room > length:
+        chirp = roots[:length].conj()
+        roots[length + places] = np.fft.fft(np.r_[chirp, np.zeros(room + 1 - 2 * length), chirp[:0:-1]]) / room
+        places = np.arange(length)
+    return AxisPlan(length, room, np.array(passes, np.intp), roots.astype(np.complex64), places, *tables)

@@ -130,11 +130,9 @@ class BoxSolver(StepSolver):
                 corrector = (
                     Sweeps(stepper, newton.pieces, *plan)
                     if plan
-                    else transforms_for(system, tableau, stencils, stepper.threads)
+                    else transforms_for(system, tableau.blocks, stencils, stepper.threads)
                 )
         except np.linalg.LinAlgError:
-            return False
-        if not corrector:
             return False
         newton.invert_with(
             corrector, abs(stencils[0]).reshape(*stencils[0].shape[:2], -1).sum(axis=2) / abs(tableau.dt)

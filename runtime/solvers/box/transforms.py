@@ -12,7 +12,7 @@ import numpy as np
 
 from conslaw.runtime.core.arrays import Array, Indices
 from conslaw.runtime.core.kernels import LANES
-from conslaw.runtime.methods.tableau import Tableau
+from conslaw.runtime.methods.tableau import Block
 from conslaw.runtime.native.core import Transforms
 from conslaw.runtime.solvers.box.axes import AxisPlan, flat_axis, length_to_recur, length_to_transform, plan_axis
 from conslaw.runtime.solvers.box.recurrence import factors_of
@@ -22,37 +22,36 @@ from conslaw.runtime.solvers.box.system import Stencil, System
 _WAVES_AT_ONCE = 2**13
 
 
-def transforms_for(system: System, tableau: Tableau, stencils: Sequence[Stencil], threads: int) -> Transforms | None:
-    """Each block of the tableau has a stencil. It gives None if no transform suits some axis."""
+def transforms_for(system: System, blocks: Sequence[Block], stencils: Sequence[Stencil], threads: int) -> Transforms:
+    """Each block has a stencil."""
+    stages = sum(block.parts for block in blocks)
     shape, last = system.domain.grid.shape, len(system.domain.grid.shape) - 1
     evens = [all(is_even(stencil, axis) for stencil in stencils) for axis in range(len(shape))]
 
-    def transformed(axis: int) -> AxisPlan | None:
+    def transformed(axis: int) -> AxisPlan:
         length = length_to_transform(system, axis, partial(_margin, stencils, evens, axis, shape[axis]))
-        return plan_axis(system, axis, length, tableau.stages) if length else None
+        return plan_axis(system, axis, length, stages)
 
-    if len(outer := list(filter(None, map(transformed, range(last))))) < last:
-        return None
+    outer = list(map(transformed, range(last)))
     lines = [np.arange(outer[0].length // 2 + 1), outer[-1].waves][:last]
     lines[-1] = np.pad(lines[-1], (0, -len(lines[-1]) % LANES), "edge")
     angles = [2 * np.pi * own / axis.length for own, axis in zip(lines, outer, strict=True)]
     # The transforms are not normalised, and that along the first axis doubles its result.
     stencils = [stencil * 2 * math.prod(axis.length for axis in outer) for stencil in stencils]
     outer += [flat_axis(len(outer[0].counts))] * (last == 1)
-    if found := factors_of(real_form(stencils, tableau.blocks), angles, evens[:-1]):
+    if found := factors_of(real_form(stencils, blocks), angles, evens[:-1]):
         tables, run_in = found
         if 2 * run_in <= (length := length_to_recur(system, last, run_in)):
-            axes = [*outer, plan_axis(system, last, length, tableau.stages)]
+            axes = [*outer, plan_axis(system, last, length, stages)]
             return Transforms(axes, threads, np.ascontiguousarray(tables, np.float32), run_in=run_in)
-    if not (inner := transformed(last)):
-        return None
+    inner = transformed(last)
     # Slots are numbered in the order of their first use, which the processor can foresee.
     waves = np.minimum(inner.waves, -inner.waves % inner.length) if evens[-1] else inner.waves
     slots = {wave: slot for slot, wave in enumerate(dict.fromkeys(waves.tolist()))}
     angles, pairs = [*angles, 2 * np.pi * np.array(list(slots)) / inner.length], _coupled(stencils)
-    tables = _tables(tableau, [stencil * inner.length for stencil in stencils], pairs, angles, evens)
+    tables = _tables(blocks, [stencil * inner.length for stencil in stencils], pairs, angles, evens)
     return Transforms(
-        [*outer, inner], threads, tables, _terms(tableau, pairs, len(stencils[0])), [slots[k] for k in waves]
+        [*outer, inner], threads, tables, _terms(blocks, pairs, len(stencils[0])), [slots[k] for k in waves]
     )
 
 
@@ -71,10 +70,10 @@ def _margin(stencils: Sequence[Stencil], evens: Sequence[bool], axis: int, nodes
     return int(largest) + 1 if largest <= nodes else None
 
 
-def _terms(tableau: Tableau, pairs: Sequence[tuple[int, int]], fields: int) -> Indices:
+def _terms(blocks: Sequence[Block], pairs: Sequence[tuple[int, int]], fields: int) -> Indices:
     """A complex block acts on real arrays through the real and the imaginary part of its inverse stencil."""
     terms = []
-    for block, (number, (field, equation)) in itertools.product(tableau.blocks, enumerate(pairs)):
+    for block, (number, (field, equation)) in itertools.product(blocks, enumerate(pairs)):
         for out, part in itertools.product(range(block.parts), repeat=2):
             table, sign = (block.first + (out != part)) * len(pairs) + number, -1 if out < part else 1
             terms.append([(block.first + out) * fields + field, (block.first + part) * fields + equation, table, sign])
@@ -82,21 +81,19 @@ def _terms(tableau: Tableau, pairs: Sequence[tuple[int, int]], fields: int) -> I
 
 
 def _tables(
-    tableau: Tableau,
+    blocks: Sequence[Block],
     stencils: Sequence[Stencil],
     pairs: Sequence[tuple[int, int]],
     angles: Sequence[Array],
     evens: Sequence[bool],
 ) -> Any:
     """[group of eight lines, stage and pair, wave along the last axis, real or imaginary, line]"""
-    first, *others = angles
+    (first, *others), stages = angles, sum(block.parts for block in blocks)
     groups, slots = math.prod(map(len, angles[:-1])) // LANES, len(angles[-1])
-    tables = np.empty((groups, tableau.stages, len(pairs), slots, 2 - all(evens), LANES), np.float32)
+    tables = np.empty((groups, stages, len(pairs), slots, 2 - all(evens), LANES), np.float32)
     rows = max(_WAVES_AT_ONCE // math.prod(map(len, others)), 1)
     rows += -rows % LANES if len(others) == 1 else 0
-    for (block, stencil), start in itertools.product(
-        zip(tableau.blocks, stencils, strict=True), range(0, len(first), rows)
-    ):
+    for (block, stencil), start in itertools.product(zip(blocks, stencils, strict=True), range(0, len(first), rows)):
         some, group = [first[start : start + rows], *others], start * groups // len(first)
         parts = [inverted(stencil, some, evens)]
         if block.parts == 2:

@@ -149,10 +149,11 @@ def test_a_large_stream_function_is_found_without_sparse_factors(has_walls, monk
     assert abs(solution["p"] * symbol + solution["w"]).max() < 1e-12
 
 
-def test_arakawas_stream_function_keeps_its_mean():
+@pytest.mark.parametrize("nodes", [(24, 32), (23, 29), (22, 14)])
+def test_arakawas_stream_function_keeps_its_mean(nodes):
     scheme = arakawa()
     initial = {"p": 0, "w": lambda x, y: np.sin(x) * np.sin(y) + np.sin(2 * x) * np.sin(3 * y) / 2}
-    arguments = initial, Grid(x=Periodic(0, 2 * np.pi, 24), y=Periodic(0, 2 * np.pi, 32)), (0, 1), 0.05
+    arguments = initial, Grid(x=Periodic(0, 2 * np.pi, nodes[0]), y=Periodic(0, 2 * np.pi, nodes[1])), (0, 1), 0.05
     ours, theirs = scheme._using([BoxSolver]).solve(*arguments), pivoting(scheme).solve(*arguments)
     assert abs(ours["p"][-1].mean()) < 1e-15
     assert abs(ours["w"] - theirs["w"]).max() < 1e-12
