@@ -20,6 +20,9 @@ from conslaw.runtime.solvers.stepper import Stepper
 from conslaw.runtime.space.domain import Domain
 from conslaw.runtime.space.operator import Weights
 
+# Between walls GMRES gets only the steps that one constant stencil could not solve, and is slow to solve them too.
+_FEWEST_WALLED_NODES = {2: math.inf, 3: 30_000}
+
 
 class BlockSolver(NewtonSolver):
     """Factors each block by LAPACK's banded LU on a line, and by SuperLU on several axes."""
@@ -94,7 +97,7 @@ class BlockSolver(NewtonSolver):
 
 
 class KrylovSolver(BlockSolver):
-    """Solves each block by GMRES, on a large grid with a periodic axis. Once GMRES has failed, it takes no step."""
+    """Solves each block by GMRES, on a large grid. Once GMRES has failed, it takes no step."""
 
     prefix = "krylov"
     remembered = BlockSolver.remembered | {"_has_failed": FLAG}
@@ -103,7 +106,8 @@ class KrylovSolver(BlockSolver):
         self._fewest_nodes, self._has_failed, self.least_rate = fewest_nodes, False, krylov.TOLERANCE
 
     def suits(self, domain: Domain, tableau: Tableau, fields: Array, time: float) -> bool:
-        return krylov.suits(domain, self._fewest_nodes)
+        fewest = None if any(domain.grid._periodic) else _FEWEST_WALLED_NODES.get(fields.ndim - 1)
+        return krylov.suits(domain, self._fewest_nodes or fewest)
 
     def advance(self, steps: int) -> int:
         return 0 if self._has_failed else super().advance(steps)

@@ -1,8 +1,9 @@
 """GMRES for large grids, on the generated tangent kernel. The Jacobian is never assembled or factored.
 
 The preconditioner is the matrix averaged along the periodic axes, which the FFT splits into one small system for
-each wave. Sparse factors grow faster than the grid, in three dimensions hopelessly so. This costs n log n, and
-converges in a few iterations when the stiff terms have constant coefficients, as dispersion and diffusion usually do.
+each wave. If no axis is periodic, it is the mean stencil between mirrors. Sparse factors grow faster than the grid, in
+three dimensions hopelessly so. This costs n log n, and converges in a few iterations when the stiff terms have constant
+coefficients, as dispersion and diffusion usually do.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import numpy as np
 
 from conslaw.runtime.core.arrays import Array, Indices
 from conslaw.runtime.solvers import linear
+from conslaw.runtime.solvers.box.preconditioner import constant_inverse
 from conslaw.runtime.solvers.linear import Factors, Pattern
 from conslaw.runtime.space.domain import Domain
 from conslaw.runtime.space.operator import Places, SpatialOperator, Values, Weights
@@ -32,7 +34,8 @@ _Waves = tuple[linear.Solver, Places, tuple[Indices, Indices], Values]
 
 def suits(domain: Domain, fewest_nodes: float | None = None) -> bool:
     fewest = fewest_nodes or _FEWEST_NODES.get(len(domain.grid.shape), _FEWEST_NODES_OTHERWISE)
-    return math.prod(domain.grid.shape) >= fewest and any(domain.grid._periodic)
+    axes = len(domain.grid.shape)
+    return math.prod(domain.grid.shape) >= fewest and (any(domain.grid._periodic) or axes in (2, 3))
 
 
 class NotConverging(Exception):
@@ -52,14 +55,32 @@ class PreconditionedGMRES:
 
         For each field in `pins`, a multiple of the field's mean is added to an equation, to make the matrix regular.
         """
+        values, product = self._operator.jacobian(slots, time, weights), self._operator.product(slots, time, weights)
+        pinned = [(*self._operator.stencil[entry][:2], math.e * abs(values[:, 0]).max()) for entry in pins.values()]
+        try:
+            with np.errstate(all="ignore"):
+                precondition = (
+                    self._by_waves(values, pinned)
+                    if self._periodic and not (self._bounded and pins)
+                    else constant_inverse(self._operator, values.mean(axis=1), pins)
+                )
+        except np.linalg.LinAlgError:
+            raise NotConverging from None
+
+        def preconditioned(vector: Values) -> Values:
+            by_node = vector.reshape(-1, self._fields)
+            image = product(by_node)
+            for row, column, size in pinned:
+                image[:, row] += size * by_node[:, column].mean()
+            return precondition(image)
+
+        return Factors(lambda side: gmres(preconditioned, precondition(side)), None, 0)
+
+    def _by_waves(self, values: Values, pinned: list[tuple[int, int, float]]) -> Operator:
         from scipy import fft
 
-        values, product = self._operator.jacobian(slots, time, weights), self._operator.product(slots, time, weights)
         is_real, axes = not np.iscomplexobj(values), self._periodic
-        pinned = [(*self._operator.stencil[entry][:2], math.e * abs(values[:, 0]).max()) for entry in pins.values()]
         forward, backward = (fft.rfftn, fft.irfftn) if is_real else (fft.fftn, fft.ifftn)
-        if self._bounded and pins:
-            raise NotConverging
         means = values.reshape(-1, *self._shape).mean(tuple(1 + axis for axis in axes))
         solve_waves = (
             self._along_bounded_axes(means, is_real) if self._bounded else self._inverse(means, is_real, pinned)
@@ -71,14 +92,7 @@ class PreconditionedGMRES:
             solution: Values = backward(waves, lengths, axes, overwrite_x=True, workers=self._threads).ravel()
             return solution
 
-        def preconditioned(vector: Values) -> Values:
-            by_node = vector.reshape(-1, self._fields)
-            image = product(by_node)
-            for row, column, size in pinned:
-                image[:, row] += size * by_node[:, column].mean()
-            return precondition(image)
-
-        return Factors(lambda side: gmres(preconditioned, precondition(side)), None, 0)
+        return precondition
 
     def _phases(self, offset: Sequence[int], is_real: bool) -> Values:
         """What a shift along the periodic axes multiplies each wave by."""
@@ -94,10 +108,7 @@ class PreconditionedGMRES:
             matrix[..., row, column] += mean * self._phases(offset.tolist(), is_real)
         for row, column, size in pinned:
             matrix[(*[0] * len(self._shape), row, column)] += size
-        try:
-            inverse = 1 / matrix if self._fields == 1 else np.linalg.inv(matrix)
-        except np.linalg.LinAlgError:
-            raise NotConverging from None
+        inverse = 1 / matrix if self._fields == 1 else np.linalg.inv(matrix)
         if self._fields == 1:
             return lambda waves: inverse[..., 0] * waves
         return lambda waves: np.einsum("...ij,...j->...i", inverse, waves)

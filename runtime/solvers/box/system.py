@@ -25,15 +25,20 @@ class System:
     fused_scalars: Array | None = None  # what the fused kernels receive, if they are used
     eliminated: Sequence[Elimination] = ()
     amplification: float = 1  # of an error in the retained fields, when the eliminated ones are recovered
+    part: tuple[list[int], list[int]] | None = None  # some equations and as many fields, if these stand alone
 
     @cached_property
     def fields(self) -> list[int]:
+        if self.part:
+            return self.part[1]
         gone = [each.field for each in self.eliminated]
         return [field for field in range(len(self.domain.shifts)) if field not in gone]
 
     @cached_property
     def equations(self) -> list[int]:
         """In the order of the fused kernels. The later of a pair stands for their combination."""
+        if self.part:
+            return self.part[0]
         pairs = [each.equations for each in self.eliminated]
         paired = set(itertools.chain(*pairs))
         return [second for _, second in pairs] + [row for row in range(len(self.domain.shifts)) if row not in paired]
@@ -60,7 +65,7 @@ class System:
         for field, (first, second), _ in self.eliminated:
             on_first, on_second = (stencil[(row, field, *middle)] for row in (first, second))
             stencil[second] = on_second * stencil[first] - on_first * stencil[second]
-        return stencil[np.ix_(self.equations, self.fields)] if self.eliminated else stencil
+        return stencil[np.ix_(self.equations, self.fields)] if self.eliminated or self.part else stencil
 
 
 def _ends(domain: Domain, box: Box) -> list[tuple[int, int]]:

@@ -11,6 +11,7 @@ import conslaw
 from conslaw import PDE, Cells, Dirichlet, Even, Grid, Interval, Odd, Periodic, Robin, Scheme, Slope
 from conslaw.runtime.methods.registry import METHODS
 from conslaw.runtime.solvers import linear
+from conslaw.runtime.solvers.blocks import KrylovSolver
 from conslaw.runtime.solvers.box.solver import BoxSolver
 
 from support.bounded import box_heat
@@ -115,6 +116,18 @@ def test_a_forcing_leaves_the_jacobian_steady():
     assert wave(2)._manifest.uses_time and wave(2)._manifest.has_steady_jacobian
 
 
+@pytest.mark.filterwarnings("ignore::conslaw.ConslawWarning")
+@pytest.mark.parametrize("seed", range(8))
+def test_gmres_between_walls(seed):
+    rng, (_, scheme, parities) = random.Random(seed), symmetric_scheme(2)
+    axes = {name: rng.choice([Interval, Cells])(0, (n := rng.choice(SIZES)) / 2, n) for name in "xy"}
+    arguments = {field: smooth(rng) for field in scheme.fields}, Grid(**axes), (0, 1), 0.5
+    options = {"method": rng.choice(list(METHODS)), "boundary": parities}
+    by_gmres = scheme._using([partial(KrylovSolver, fewest_nodes=1)])
+    ours, theirs = (own.solve(*arguments, **options) for own in (by_gmres, pivoting(scheme)))
+    assert max(abs(ours[field] - theirs[field]).max() for field in ours) < 1e-14
+
+
 def test_a_potential_keeps_its_mean():
     grid = Grid(x=Periodic(0, 4 * np.pi, 24), y=Periodic(0, 4 * np.pi, 12))
     data = 3 + 0.2 * np.sin(sum(grid.mesh()) / 2)
@@ -137,10 +150,10 @@ def arakawa():
     return Scheme(pde, [W.diff(t) + bracket / 3, laplacian(pde.axes(), P) - W]).compile()
 
 
-@pytest.mark.parametrize("has_walls", [False, True])
-def test_a_large_stream_function_is_found_without_sparse_factors(has_walls, monkeypatch):
-    across = Interval(0, np.pi, 97) if has_walls else Periodic(0, 2 * np.pi, 96)
-    grid, boundary = Grid(x=Periodic(0, 2 * np.pi, 120), y=across), {"p": Odd, "w": Odd} if has_walls else None
+@pytest.mark.parametrize("kinds", [(Periodic, Periodic), (Periodic, Interval), (Cells, Interval)])
+def test_a_large_stream_function_is_found_without_sparse_factors(kinds, monkeypatch):
+    grid = Grid(x=kinds[0](0, 2 * np.pi, 120), y=kinds[1](0, 2 * np.pi, 97))
+    boundary = {"p": Odd, "w": Odd} if Interval in kinds else None
     monkeypatch.setattr(linear, "SparseFactors", None)
     solution = arakawa().solve(
         {"p": 0, "w": lambda x, y: np.sin(x) * np.sin(2 * y)}, grid, (0, 0.02), 0.01, boundary=boundary
