@@ -31,7 +31,9 @@ def spread_of(typical: Stencil, sampled: Stencil) -> float:
     """About the part of an error that an exact inverse of the typical stencil leaves, if the step is not stiff."""
     differences = abs(sampled - typical[..., None]).reshape(len(typical), len(typical), -1, sampled.shape[-1])
     try:
-        errors = abs(np.linalg.inv(_centre(typical))) @ differences.sum(axis=2).max(axis=2)
+        first, neighbours = (abs(own).reshape(len(typical), len(typical), -1).sum(axis=2) for own in _split(typical))
+        # The neighbours may carry an error from one field to another, and so back to where it arose.
+        errors = (np.eye(len(first)) + neighbours - np.diag(neighbours.diagonal())) @ first @ differences.sum(2).max(2)
         return min(float(abs(np.linalg.eigvals(errors)).max()), 1.0)
     except np.linalg.LinAlgError:
         return 1.0
