@@ -52,7 +52,7 @@ class Walls(BoundaryCondition):
         self._richer: dict[int, list[Walls]] = {}
         self._ends = {axis: list(zip(*map(self.closures.get, pair), strict=True)) for axis, pair in self.pairs.items()}
         self.functions = {
-            (wall, own.datum): OnWall(own.datum, schedule, grid, wall.axis, wall.inward)
+            (wall, own.datum): OnWall(own.datum, schedule, grid, wall)
             for wall in walls
             for field in self._fields
             for own in wall.conditions(field)
@@ -84,8 +84,7 @@ class Walls(BoundaryCondition):
         return self._richer[axis]
 
     def place(self, wall: Wall) -> str:
-        along = self._axes[wall.axis]
-        return f"{self.manifest.space[wall.axis]} = {along.a if wall.inward > 0 else along.b:g}"
+        return wall.place(self.grid)
 
     def nodes(self, discretization: Discretization, fields: Array, time: float) -> Nodes:
         return self._nodes(equation_shifts(discretization, fields, time)) if self.has_spare_cell else self._plain_nodes

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from conslaw.codegen.walls.reading import Moving
+from conslaw.codegen.walls.wall import Wall
 from conslaw.runtime.core.arrays import Array, check_constant, evaluated
 from conslaw.runtime.core.errors import InputError
 from conslaw.runtime.core.grid import Grid
@@ -52,11 +53,10 @@ class RealFunction:
 class OnWall:
     """A datum at the nodes of one wall. The result has the grid's shape, without the wall's own axis."""
 
-    def __init__(self, datum: Moving, schedule: Schedule, grid: Grid, axis: int, inward: int) -> None:
+    def __init__(self, datum: Moving, schedule: Schedule, grid: Grid, wall: Wall) -> None:
         self._function, self._label = RealFunction(datum, schedule), f"`boundary[{datum.field!r}]`"
-        name, along = list(grid.axes.items())[axis]
-        self._place = f"{name} = {along.a if inward > 0 else along.b:g}"
-        lines = [np.array([along.a if inward > 0 else along.b]) if own == name else x for own, x in grid.coords.items()]
+        axis, self._place = wall.axis, wall.place(grid)
+        lines = [np.array([wall.coordinate(grid)]) if k == axis else x for k, x in enumerate(grid.coords.values())]
         self._points: Sequence[Any] = [each.take(0, axis) for each in np.meshgrid(*lines, indexing="ij")]
         self._calls, self._seems_constant = itertools.count(1), True
 

@@ -39,7 +39,7 @@ def points_of(walls: Walls, wall: Wall, discretization: Discretization, state: A
     lines[wall.axis] = [0 if wall.inward > 0 else axes[wall.axis].n - 1]
     for node in itertools.product(*lines):
         coordinates = [own.a + k * own.step for own, k in zip(axes, node, strict=True)]
-        coordinates[wall.axis] = axes[wall.axis].a if wall.inward > 0 else axes[wall.axis].b
+        coordinates[wall.axis] = wall.coordinate(discretization.grid)
         yield Point(
             tuple(_value(walls, wall, field, node, _significant(own, node), time) for field, own in enumerate(state)),
             tuple(float(own[node]) for own in coefficients),

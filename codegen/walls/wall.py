@@ -11,6 +11,7 @@ from conslaw.codegen.walls.reading import End, Ends, Linear
 from conslaw.runtime.core.closure import Closure, Number
 from conslaw.runtime.core.conditions import Parity
 from conslaw.runtime.core.errors import InputError
+from conslaw.runtime.core.grid import Grid
 from conslaw.runtime.core.manifest import Manifest
 
 _MOST_SUGGESTIONS = 6
@@ -28,6 +29,13 @@ class Wall:
     def is_mirror(self) -> bool:
         """Whether the run is exactly one half of a symmetric run."""
         return bool(self.reflection and self.reflection.is_exact)
+
+    def coordinate(self, grid: Grid) -> float:
+        along = list(grid.axes.values())[self.axis]
+        return along.a if self.inward > 0 else along.b
+
+    def place(self, grid: Grid) -> str:
+        return f"{list(grid.axes)[self.axis]} = {self.coordinate(grid):g}"
 
     def conditions(self, field: int) -> tuple[Linear, ...]:
         """Those that the field's ghosts are extrapolated from."""
