@@ -56,8 +56,10 @@ def _jump(values: Array, axis: int) -> float:
     if values.shape[axis] < _WINDOW:
         return 0
     around = values.take(_AROUND_THE_ENDS, axis)
-    if values.ndim == 1 and _is_smooth(*around.tolist()):
-        return 0
+    if values.ndim == 1:  # an excess is at most twice the largest difference
+        ends = around.tolist()
+        if _is_smooth(*ends) or 2 * (max(ends) - min(ends)) <= _JUMP * (values.max() - values.min()):
+            return 0
     jump = float(_excess(np.diff(around, axis=axis), axis).max())
     is_large = jump > max(_JUMP * np.ptp(values), _ROUND_OFF * abs(values).max())
     return jump if is_large and jump > _STANDS_OUT * _excess(np.diff(values, axis=axis), axis).max() else 0
