@@ -2,7 +2,8 @@
 
 cdef double WIDEST_RANGE = 1e-30  # a field that is smaller than this fraction of the largest is not measured on its own
 cdef double TINY = 1e-260
-cdef double UNKNOWN_SCALE = 1e-10  # the scale of a state that is all zero
+cdef double UNKNOWN_SCALE = 1e-10  # the first guess at the scale of a state that is all zero
+cdef double FINER_SCALE = 1e-40  # if single precision saw no residual, the next guess is this much smaller
 cdef double HEADROOM = 2.0**40  # lifts the residuals of small fields clear of underflow in single precision
 
 cdef enum:
@@ -19,7 +20,9 @@ cdef class ScaledNewton(Newton):
     cdef double* weights  # by retained field: a correction times this is its relative size
     cdef const Window* window
     cdef Py_ssize_t first, rows  # of the window, that are being solved
-    cdef bint is_rescaled
+    cdef bint is_rescaled, is_unscaled
+    cdef double guessed_scale
+    cdef Py_ssize_t first_scaled  # the first iteration that had a scale
 
     cdef prepare(self, Stepper stepper, Equations equations, double unit):
         """The unknowns are rates, and `unit` turns one into a change of state."""
@@ -32,6 +35,7 @@ cdef class ScaledNewton(Newton):
 
     cdef bint solve_window(self, const Window* window, Py_ssize_t rows) except -1 nogil:
         self.window, self.rows, self.is_rescaled = window, rows, False
+        self.guessed_scale, self.first_scaled = UNKNOWN_SCALE, 0
         self.set_weights(0, False)
         return self.iterate()
 
@@ -46,7 +50,8 @@ cdef class ScaledNewton(Newton):
             self.weights[k % count] = max(self.weights[k % count], change * self.unit)
         for k in range(self.equations.fields):
             largest = max(largest, self.scales[k], self.weights[k % count])
-        largest = max(largest, TINY * self.unit) if largest > 0 else UNKNOWN_SCALE
+        self.is_unscaled = largest == 0
+        largest = max(self.guessed_scale if self.is_unscaled else largest, TINY * self.unit)
         for k in range(count):
             noise = self.round_off.noise_scale(self.equations.retained[k], self.scales, largest) if is_noisy else 0
             self.weights[k] = self.unit / max(self.weights[k], noise, WIDEST_RANGE * largest)
@@ -54,8 +59,13 @@ cdef class ScaledNewton(Newton):
 
     cdef double correct(self, bint factors) except? -2 nogil:
         cdef double size = self.correct_once(factors)
+        if self.is_unscaled and self.guessed_scale > TINY and not isnan(size):
+            self.guessed_scale, self.first_scaled = self.guessed_scale * FINER_SCALE, self.iterations
+            self.set_weights(self.rows, self.is_noisy)
+            self.is_rescaled = True
+            return RESCALED
         # A field that starts from zero has no scale, so its correction seems huge. Its new unknowns give it one.
-        if self.iterations < MOST_RESCALINGS and size > (1e-3 if self.is_rescaled else 1):
+        if self.iterations - self.first_scaled < MOST_RESCALINGS and size > (1e-3 if self.is_rescaled else 1):
             self.set_weights(self.rows, self.is_noisy)
             self.is_rescaled = True
             return RESCALED
