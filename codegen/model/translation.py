@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 
 import sympy as sp
 
@@ -13,8 +13,7 @@ from conslaw.codegen.algebra.differences import arranged
 from conslaw.codegen.algebra.euler import euler
 from conslaw.codegen.algebra.form import Form, is_jet, jets_of
 from conslaw.codegen.ir import program
-from conslaw.codegen.ir.jacobian import partials
-from conslaw.codegen.ir.nodes import Load, Node, walk
+from conslaw.codegen.ir.nodes import walk
 from conslaw.codegen.model import notation
 from conslaw.codegen.model.assumptions import facts_of
 from conslaw.codegen.model.certificate import Certificate
@@ -24,17 +23,7 @@ from conslaw.codegen.model.scheme import Scheme
 from conslaw.codegen.model.slots import Slots
 from conslaw.codegen.model.system import FirstOrderSystem, definitions, in_rates
 from conslaw.runtime.core.errors import InputError, NotConserved
-from conslaw.runtime.core.manifest import (
-    Coefficient,
-    ComplexField,
-    Condition,
-    Entry,
-    Fused,
-    Invariant,
-    Manifest,
-    Parameter,
-    Read,
-)
+from conslaw.runtime.core.manifest import ComplexField, Condition, Entry, Fused, Invariant, Manifest, Parameter, Read
 from conslaw.runtime.methods.registry import METHODS, step_tableau
 from conslaw.runtime.methods.tableau import Tableau
 
@@ -88,15 +77,6 @@ def _densities(scheme: Scheme) -> dict[str, Form]:
 
 def _levels(form: Form) -> list[int]:
     return [variable.index[-1] for variable in form.jets()] or [0]
-
-
-def _has_steady_jacobian(system: program.System, coefficients: Sequence[Coefficient]) -> bool:
-    moving = {program.coefficient_array(k) for k, each in enumerate(coefficients) if each.level is not None}
-
-    def moves(expressions: Iterable[Node]) -> bool:
-        return any(e == program.TIME or (isinstance(e, Load) and e.array in moving) for e in walk(expressions))
-
-    return not moves(system.equations) or not moves(part for parts in partials(system).values() for part in parts)
 
 
 class Translation:
@@ -178,7 +158,6 @@ class Translation:
             coefficients=coefficients,
             complex_fields=tuple(ComplexField(z.name, first, first + 1) for z, first in frame.complex_fields),
             rates=frame.rates,
-            has_steady_jacobian=_has_steady_jacobian(system, coefficients),
         )
 
 

@@ -128,7 +128,6 @@ class Manifest:
     coefficients: tuple[Coefficient, ...] = ()
     complex_fields: tuple[ComplexField, ...] = ()
     rates: tuple[tuple[int, int], ...] = ()  # (field, the field that the compiler has added as its time derivative)
-    has_steady_jacobian: bool = False  # time enters at most through a forcing
 
     @cached_property
     def named_fields(self) -> dict[str, tuple[int, ...]]:
@@ -136,6 +135,11 @@ class Manifest:
         pairs = {part: (name, parts) for name, *parts in self.complex_fields for part in parts}
         named = (pairs.get(number, (name, [number])) for number, name in enumerate(self.fields))
         return {name: tuple(parts) for name, parts in named}
+
+    @cached_property
+    def varying_entries(self) -> list[int]:
+        """The numbers of those that may differ from one node or time to another."""
+        return [k for k, entry in enumerate(self.entries) if self.uses_time or not entry.uniform]
 
     @cached_property
     def algebraic_equations(self) -> list[int]:

@@ -8,6 +8,7 @@ operator is never inverted. At a *tangent* point, the kernel is the derivative o
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -52,6 +53,12 @@ class Tableau:
     def is_direct(self) -> bool:
         """Whether the step's equations are just the kernel's values at a single point."""
         return self.weights.shape == (1, 1) and self.weights[0, 0] == 1
+
+    @property
+    def first_weights(self) -> tuple[float, float]:
+        """The first block's. A complex one is replaced by a real one of its size."""
+        stiffness, mass = self.blocks[0].weights
+        return math.copysign(abs(stiffness), stiffness.real), mass.real
 
     @cached_property
     def tables(self) -> dict[str, Array]:

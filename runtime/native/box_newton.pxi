@@ -4,9 +4,12 @@ include "pieces.pxi"
 include "transforms.pxi"
 include "sweeps.pxi"
 include "box_state.pxi"
+include "weak_spots.pxi"
 
 # Corrections could also vanish because the inverse is singular. So the last residual must be this small beside its terms.
 cdef double LARGEST_RESIDUAL = 1e-8
+cdef double MOST_HIDDEN = 1e-13  # if a weak spot could hide a larger error, the step looks for one
+cdef double LEAST_SIDE = 1e-35  # a smaller side may be lost to underflow
 cdef double BEST_BOX_RATE = 0.03  # a quick wave may die first, and hide how slowly the others do
 
 
@@ -23,13 +26,17 @@ cdef class BoxNewton(ScaledNewton):
 
     cdef Stepper stepper
     cdef readonly Pieces pieces
+    cdef readonly WeakSpots weak_spots
+    cdef public double stiffness  # the most by which the frozen stencil could exceed the Jacobian at a node
     cdef Corrector corrector
     cdef BoxState box_state
     cdef double*** residuals       # [thread, array]: of one piece
     cdef double* residual_sizes    # [task, array]
     cdef double* correction_sizes  # the same
-    cdef object couplings  # [equation, field]
-    cdef const double* coupling_data
+    cdef object tables
+    cdef const double* row_scales  # by equation: the corrector takes the residual times this
+    cdef const double* couplings   # [equation, field]: the most that a unit change of a rate changes that
+    cdef const double* gains       # by field: about the most that a unit side changes its rate
     cdef const Py_ssize_t* floating  # the retained fields that the equations fix only up to a constant
     cdef Py_ssize_t floating_count
     cdef public Py_ssize_t fewest, wasted  # iterations: in one step with this inverse, and beyond that in all since
@@ -41,6 +48,7 @@ cdef class BoxNewton(ScaledNewton):
         self.prepare(stepper, equations, unit)
         self.stepper, self.least_rate, self.box_state = stepper, BEST_BOX_RATE, BoxState(stepper)
         self.pieces = Pieces(boxes, strides, origin, equations.stages, LANES * (equations.piece - 2))
+        self.weak_spots = WeakSpots(stepper, self.pieces)
         self.residuals = <double***>self.pointers(stepper.threads)
         for k in range(stepper.threads):
             self.residuals[k] = self.scratch(self.pieces.arrays, self.pieces.most_rows)
@@ -48,8 +56,10 @@ cdef class BoxNewton(ScaledNewton):
         self.correction_sizes = self.doubles(self.pieces.tasks * self.pieces.arrays)
         self.floating, self.floating_count = self.integers(floating), len(floating)
 
-    def invert_with(self, Corrector corrector, couplings):
-        self.corrector, self.couplings, self.coupling_data = corrector, couplings, <double*>address(couplings)
+    def invert_with(self, Corrector corrector, row_scales, couplings, gains):
+        self.corrector, self.tables = corrector, (row_scales, couplings, gains)
+        self.row_scales, self.couplings = <double*>address(row_scales), <double*>address(couplings)
+        self.gains = <double*>address(gains)
 
     def advance(self, Py_ssize_t steps, Py_ssize_t most_wasted):
         """Take up to that many steps, and give their number. It also stops once the inverse has grown stale."""
@@ -68,7 +78,7 @@ cdef class BoxNewton(ScaledNewton):
     cdef bint take_own_step(self) except -1 nogil:
         self.stepper.set_clocks()
         self.box_state.guess()
-        cdef bint is_solved = self.solve_window(&self.stepper.grid, self.stepper.rows) and self.is_residual_small()
+        cdef bint is_solved = self.solve_window(&self.stepper.grid, self.stepper.rows) and self.is_trustworthy()
         self.stepper.iterations = self.stepper.iterations + self.iterations
         if not is_solved:
             self.failed_step = self.stepper.state.steps + 1
@@ -109,14 +119,14 @@ cdef class BoxNewton(ScaledNewton):
             if not part.span:
                 continue
             row = part.position // LANES
-            equations.retained_residual(self.window, row, (part.position + part.span - 1) // LANES + 1 - row, residuals)
+            equations.retained_residual(self.window, row, rows_of(&part), residuals)
             for array in range(self.pieces.arrays):
                 part = self.pieces.part_of(piece, IMPOSED, array)
                 if part.span:
                     narrow_nodes(
                         self.corrector.side(array, &part), self.corrector.strides,
                         residuals[array] + (part.position - LANES * row), self.pieces.strides,
-                        part.extent, self.side_scale, sizes + array,
+                        part.extent, self.side_scale * self.row_scales[array % self.pieces.fields], sizes + array,
                     )
 
     cdef void apply_correction(self, Py_ssize_t task, Py_ssize_t thread) noexcept nogil:
@@ -149,14 +159,24 @@ cdef class BoxNewton(ScaledNewton):
             if part.span:
                 lower_nodes(rates + part.position, self.pieces.strides, part.extent, total / count)
 
+    cdef bint is_trustworthy(self) noexcept nogil:
+        """Small corrections do not prove that the error is small."""
+        cdef Py_ssize_t k
+        for k in range(self.pieces.fields):
+            # The cap spares a field that is all zero, whose weight is huge.
+            if not LEAST_SIDE * self.gains[k] * min(self.weights[k] / self.side_scale, 1e26 / HEADROOM) <= DBL_EPSILON:
+                return False
+        cdef bint may_hide = max(self.last_size, DBL_EPSILON) * self.stiffness > MOST_HIDDEN
+        return self.is_residual_small() and (not may_hide or self.weak_spots.are_within_bounds())
+
     cdef bint is_residual_small(self) noexcept nogil:
         cdef Py_ssize_t fields = self.pieces.fields, array, k
         cdef double limit
         for array in range(self.pieces.arrays):
             limit = 0
             for k in range(fields):
-                limit += LARGEST_RESIDUAL * self.coupling_data[array % fields * fields + k] * self.unit / self.weights[k]
+                limit += LARGEST_RESIDUAL * self.couplings[array % fields * fields + k] / self.weights[k]
             for k in range(self.pieces.tasks):
-                if not self.residual_sizes[k * self.pieces.arrays + array] <= limit:
+                if not self.residual_sizes[k * self.pieces.arrays + array] * self.row_scales[array % fields] <= limit:
                     return False
         return True

@@ -93,6 +93,7 @@ class Newton:
     is_noisy: bool
     is_unfinished: bool
     least_rate: float
+    own_floor: float
     failed_step: int
     iterations: int
     factorizations: int
@@ -132,6 +133,8 @@ class Sweeps(Corrector):
 
 class BoxNewton(Newton):
     pieces: Any
+    weak_spots: Any
+    stiffness: float
     find_influence: Any
     fewest: int
     wasted: int
@@ -144,5 +147,5 @@ class BoxNewton(Newton):
         unit: float,
         floating: Sequence[int],
     ) -> None: ...
-    def invert_with(self, corrector: Corrector, couplings: Array) -> None: ...
+    def invert_with(self, corrector: Corrector, row_scales: Array, couplings: Array, gains: Array) -> None: ...
     def advance(self, steps: int, most_wasted: int) -> int: ...

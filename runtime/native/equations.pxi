@@ -26,6 +26,7 @@ cdef class Equations(Owner):
     cdef Py_ssize_t fields, given_count, levels, stages, points, slots, halo, batch
     cdef Py_ssize_t piece  # the rows to give `retained_residual` at a time
     cdef double start, dt  # the time at the start of the step, and its length
+    cdef double first_weights[2]
     cdef double* scalars
     cdef const Py_ssize_t* strides
     # The tables of the tableau. `mixes` is its `slots`.
@@ -54,6 +55,7 @@ cdef class Equations(Owner):
         self.levels = tableau.slots.shape[2] - self.stages
         self.halo, self.batch, self.dt = layout.halo, batch_rows(layout), tableau.dt
         self.piece, self.scalars = self.batch, <double*>self.hold(discretization.scalars())
+        self.first_weights = tableau.first_weights
         self.strides = <Py_ssize_t*>self.hold(layout.strides)
         self.mixes = <double*>self.hold(tableau.slots)
         self.times = <double*>self.hold(tableau.times)
@@ -149,6 +151,12 @@ cdef class Equations(Owner):
         for stage in range(self.stages):
             memcpy(self.scalars + WEIGHT_SCALARS, self.block_weights + 2 * stage, 2 * sizeof(double))
             self.jacobian_kernel(self.scalars, self.strides, rows, self.inputs, entries + stage * self.entry_count)
+
+    cdef void first_jacobian(self, const Window* window, Py_ssize_t row, Py_ssize_t rows, double** entries) noexcept nogil:
+        """Up to `batch` rows of the manifest's entries, with the tableau's `first_weights`."""
+        self.fill_slots(window, self.points, row, rows)
+        memcpy(self.scalars + WEIGHT_SCALARS, self.first_weights, sizeof(self.first_weights))
+        self.jacobian_kernel(self.scalars, self.strides, rows, self.inputs, entries)
 
     cdef void recover(self, const Window* window, Py_ssize_t row, Py_ssize_t rows) noexcept nogil:
         """Find the unknowns of the eliminated fields."""

@@ -17,7 +17,7 @@ cdef class FusedEquations(Equations):
         eliminated = [each.field for each in fused.eliminated]
         self.eliminated = self.integers(eliminated)
         self.retained = self.integers([field for field in range(self.fields) if field not in eliminated])
-        self.piece = FUSED_PIECE
+        self.piece = min(FUSED_PIECE, self.batch)
         self.retained_count, self.entry_count = self.fields - len(eliminated), len(fused.entries)
 
     cdef void run(

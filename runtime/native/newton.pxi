@@ -5,6 +5,7 @@
 
 cdef double TOLERANCE = DBL_EPSILON / 8
 cdef double SLOWEST_RATE = 0.75  # a correction that is more than this fraction of the last one is a stall
+cdef double NO_PROGRESS = 0.95
 cdef double SLOWEST_STALE_RATE = 0.3  # beyond this, factors from an earlier step are renewed
 # Old factors can remove most of an error at once, and the rest far more slowly. So their first rate counts as no less.
 cdef double BEST_STALE_RATE = 0.01
@@ -76,6 +77,8 @@ cdef class Newton(Owner):
     cdef public bint is_pivoted      # its linear solves are accurate, so it can find out where round-off stalls it
     cdef public bint is_last_resort  # it goes on through stalls, as damped Newton must when far from the solution
     cdef public double least_rate    # the best contraction that its linear solves allow
+    cdef public double own_floor     # round-off may stall this solver below this size, whatever the others have seen
+    cdef readonly double last_size   # of the last solve's last correction
     cdef readonly bint is_noisy      # corrections are being measured against `RoundOff.noise_scale`
     cdef readonly bint is_unfinished  # `take_step` is running, or an exception ended it
     cdef readonly Py_ssize_t iterations, factorizations  # of the last solve
@@ -108,7 +111,7 @@ cdef class Newton(Owner):
         cdef Progress progress
         self.iterations, self.factorizations, self.is_noisy = 0, 0, False
         while self.iterations < MOST_ITERATIONS:
-            size = self.correct(factors)
+            size = self.last_size = self.correct(factors)
             self.iterations += 1
             self.factorizations += factors
             factors = self.refactors
@@ -119,6 +122,8 @@ cdef class Newton(Owner):
                 continue
             rate = max(self.least_rate, BEST_STALE_RATE if self.is_stale and self.iterations == 2 else 0)
             progress = progress_of(size, last, rate, self.round_off.floor)
+            if progress == STALLED and size <= self.own_floor:  # that is only an estimate, so any progress goes on
+                progress = CONTRACTING if size < NO_PROGRESS * last else CONVERGED
             # With an inexact Jacobian a stall may be just slow convergence, so there the residual must confirm it.
             is_at_floor = progress == STALLED and self.is_pivoted and size <= HIGHEST_FLOOR and (
                 self.refactors or self.is_residual_round_off()

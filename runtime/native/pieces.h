@@ -85,6 +85,17 @@ static VECTORISED copy_nodes(float *out, const float *in, Strides strides, Exten
     }
 }
 
+/* Lower `least` to the least absolute value, and note its distance from `in`. Most lines need no second look. */
+static VECTORISED find_least(const double *in, Strides strides, Extent extent, double *least, ptrdiff_t *distance) {
+    EACH_LINE(extent) {
+        const double *source = LINE_OF(in, strides), bound = *least;
+        int64_t has_less = 0;
+        for (ptrdiff_t k = 0; k < extent.length; k++) has_less |= __builtin_fabs(source[k]) < bound;
+        for (ptrdiff_t k = 0; k < extent.length && has_less; k++)
+            if (__builtin_fabs(source[k]) < *least) *least = __builtin_fabs(source[k]), *distance = source + k - in;
+    }
+}
+
 static VECTORISED add_up_nodes(const double *in, Strides strides, Extent extent, double *total) {
     EACH_LINE(extent) {
         const double *source = LINE_OF(in, strides);

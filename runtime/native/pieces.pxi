@@ -10,6 +10,7 @@ cdef extern from "pieces.h" nogil:
     void narrow_nodes(float*, Strides, const double*, Strides, Extent, double scale, double* largest)
     void subtract_nodes(double*, Strides, const float*, Strides, Extent, double scale, double* largest)
     void copy_nodes(float* out, const float* values, Strides strides, Extent extent)
+    void find_least(const double* values, Strides strides, Extent extent, double* least, ptrdiff_t* distance)
     void add_up_nodes(const double* values, Strides strides, Extent extent, double* total)
     void lower_nodes(double* out, Strides strides, Extent extent, double amount)
     void sweep(float* out, ptrdiff_t start, ptrdiff_t length, ptrdiff_t count, float** sources, const float* weights)
@@ -25,6 +26,10 @@ cdef struct Part:
     Extent extent
     Py_ssize_t position, span  # of its first node in the layout, and from there to just beyond its last
     Py_ssize_t plane, line     # of its first node, counted from the start of the box
+
+
+cdef inline Py_ssize_t rows_of(const Part* part) noexcept nogil:
+    return (part.position % LANES + part.span - 1) // LANES + 1
 
 
 cdef class Pieces(Owner):
@@ -67,7 +72,7 @@ cdef class Pieces(Owner):
         part.position = self.origin + plane * self.strides.plane + line * self.strides.line + box[4]
         part.plane, part.line = plane - box[0], line - box[2]
         part.span = (planes - plane - 1) * self.strides.plane + (lines - line - 1) * self.strides.line + box[5] - box[4]
-        if planes <= plane or lines <= line:
+        if planes <= plane or lines <= line or box[5] <= box[4]:
             part.span = 0
         return part
 

@@ -1,4 +1,4 @@
-# The corrector for a stiff step: Fourier transforms along every axis.
+# The corrector for a stiff step: Fourier transforms, and along the last axis recurrences if those will do.
 
 cdef extern from "transforms.h" nogil:
     enum: STRIP

@@ -11,9 +11,11 @@ import numpy as np
 from conslaw.runtime.core.arrays import Array
 from conslaw.runtime.core.manifest import Entry
 from conslaw.runtime.methods.tableau import Tableau
+from conslaw.runtime.native.core import largest_in_rows
 from conslaw.runtime.space.discretization import Discretization
 
 _HIGHEST_FLOOR = 1e-9
+_WIDEST_RANGE = 1e-26  # of the fields' sizes; compiled solvers overlook a field below 1e-30 of the largest
 
 
 def couplings(
@@ -49,6 +51,12 @@ def floor(discretization: Discretization, tableau: Tableau, stiffness: list[floa
     size = sum(abs(weight) * each for weight, each in zip(tableau.blocks[0].weights, sizes, strict=True))
     in_mass = sizes[1] if discretization.method else abs(discretization.dt * sum(mass))
     return min(32 * sys.float_info.epsilon * size / max(in_mass, size * sys.float_info.epsilon), _HIGHEST_FLOOR)
+
+
+def is_too_wide_a_range(state: Array) -> bool:
+    """`state` is [field, node]."""
+    sizes = [abs(size) for size in largest_in_rows(state) if size] if len(state) > 1 else []
+    return bool(sizes) and min(sizes) < _WIDEST_RANGE * max(sizes)
 
 
 @cache

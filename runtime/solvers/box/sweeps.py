@@ -9,11 +9,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from conslaw.runtime.core.arrays import Array
+from conslaw.runtime.core.arrays import Array, Indices
 from conslaw.runtime.methods.tableau import Block, Tableau
 from conslaw.runtime.solvers.box.symbols import real_form, symbol_at
 from conslaw.runtime.solvers.box.system import Stencil, System
@@ -25,6 +25,15 @@ _WORST_DEFECT = 0.1
 _TRANSFORMS, _SWEEP, _TERM = 1.3, 0.08, 0.03
 
 Terms = list[tuple[int, Stencil]]  # a buffer, and the stencil that is applied to it
+
+
+class SweepPlan(NamedTuple):
+    """native/sweeps.pxi explains the members."""
+
+    targets: list[int]
+    starts: Indices
+    sources: list[list[int]]
+    weights: Any
 
 
 def spread_of(typical: Stencil, sampled: Stencil) -> float:
@@ -39,8 +48,8 @@ def spread_of(typical: Stencil, sampled: Stencil) -> float:
         return 1.0
 
 
-def plan_sweeps(system: System, tableau: Tableau, stencils: Sequence[Stencil], spread: float) -> tuple[Any, ...] | None:
-    """The tables that `Sweeps` takes, or None if transforms would gain more digits for their cost."""
+def plan_sweeps(system: System, tableau: Tableau, stencils: Sequence[Stencil], spread: float) -> SweepPlan | None:
+    """None if transforms would gain more digits for their cost."""
     (imposed, free), fields = system.boxes, len(stencils[0])
     mixed = np.any([_centre(stencil) for stencil in stencils], axis=0) & ~np.eye(fields, dtype=bool)
     is_mixed = bool(mixed.any())
@@ -132,12 +141,11 @@ def _horner(first: Stencil, neighbours: Stencil, powers: Array, is_mixed: bool) 
 
 def _buffer_before(sweep: int, is_mixed: bool) -> int:
     """Two buffers take turns, after those for r and f."""
-    return sweep if sweep <= is_mixed else 1 + is_mixed + (sweep - 1 - is_mixed) % 2
+    kept = 2 if is_mixed else 1
+    return sweep if sweep < kept else kept + (sweep - kept) % 2
 
 
-def _tables(
-    sweeps: Sequence[Sequence[Terms]], blocks: Sequence[Block], strides: Any, is_mixed: bool
-) -> tuple[Any, ...]:
+def _tables(sweeps: Sequence[Sequence[Terms]], blocks: Sequence[Block], strides: Any, is_mixed: bool) -> SweepPlan:
     """`sweeps` is [sweep, block]."""
     counts, sources, weights = [0], [], []
     for by_block in sweeps:
@@ -150,4 +158,4 @@ def _tables(
             weights += own[own != 0].tolist()
             counts.append(len(terms))
     targets = [_buffer_before(k, is_mixed) for k in range(len(sweeps))]
-    return targets, np.cumsum(counts), sources, np.array(weights, np.float32)
+    return SweepPlan(targets, np.cumsum(counts), sources, np.array(weights, np.float32))

@@ -86,13 +86,15 @@ def inverse_of(symbol: Any) -> Any:
     return np.moveaxis(np.linalg.inv(np.moveaxis(symbol, (0, 1), (-2, -1))), (-2, -1), (0, 1))
 
 
-def least_gain(typical: Stencil, sampled: Stencil) -> float:
-    """The least part of an error that a correction removes at any sampled node, judged by a few short waves.
+def at_short_waves(stencil: Stencil, axes: int) -> Any:
+    """The symbol at a wave that is short along each axis in turn, and at one that is short along all."""
+    return symbol_at(stencil, np.vstack([0.3 + 2.6 * np.eye(axes), np.full(axes, 2.1)]))
 
-    The last axis of `sampled` goes by node. The gain is the ratio of the symbols' determinants.
+
+def least_gain(stencils: Stencil) -> float:
+    """The least part of an error that the first stencil's inverse removes, where the matrix is one of the others.
+
+    They lie along the last axis. The gain is the ratio of the symbols' determinants.
     """
-    axes = typical.ndim - 2
-    # In radians a node: a wave that is short along each axis in turn, and one that is short along all.
-    waves = np.vstack([0.3 + 2.6 * np.eye(axes), np.full(axes, 2.1)])
-    logarithms = np.linalg.slogdet(symbol_at(np.concatenate([typical[..., None], sampled], axis=-1), waves))[1]
+    logarithms = np.linalg.slogdet(at_short_waves(stencils, stencils.ndim - 3))[1]
     return float(np.exp((logarithms[:, 1:] - logarithms[:, :1]).min()))

@@ -7,6 +7,7 @@ compared with a lane, the lanes are joined exactly instead.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -33,8 +34,8 @@ _DECAY = 1e-8  # the response counts as having died away below this fraction of 
 _PROBE_LENGTHS = (128, 384, 1024, 4096, 16384, 65536)
 _WIDEST_JOINED = 40  # with this many diagonals, joining the lanes costs more than pivoting does
 _WORST_SINGLE_DEFECT = 3e-5
+_LEAST_SINGLE_ROW = 1e-6  # in smaller units, an equation's residual could underflow in single precision
 _WORST_DEFECT = 1e-2
-_WIDEST_RANGE = 1e-26  # of the fields' sizes; the lanes overlook a field below 1e-30 of the largest
 _TILE_BYTES = 800_000
 _LEAST_TILE_OVER_MARGIN = 6
 _LEAST_TILE_OVER_REACH = 16  # a tile's two edge zones, each `reach` + 2 rows deep, must not meet
@@ -99,7 +100,7 @@ def plan_lanes(domain: Domain, tableau: Tableau, state: Array, time: float) -> P
     parts = symbol.jacobian(discretization, sampled, time)
     sizes = largest_in_rows(parts)  # lists are quicker than arrays this short
     largest = [sizes[: len(manifest.entries)], sizes[len(manifest.entries) :]]
-    if not math.isfinite(sum(sizes)) or _is_too_wide_a_range(state):
+    if not math.isfinite(sum(sizes)) or noise.is_too_wide_a_range(state):
         return None
     for system in _systems(discretization, tableau, sampled, time, parts, largest):
         entries = _in_use(system, manifest.uses_time)
@@ -109,7 +110,8 @@ def plan_lanes(domain: Domain, tableau: Tableau, state: Array, time: float) -> P
         candidates = (
             candidates if is_free else tuple(each for each in candidates if stand_ins(each, domain) is not None)
         )
-        found = [_choose(candidates, *own, rows) for own in zip(tableau.blocks, matrices, strict=True)]
+        may_be_single = _least_row(system) >= _LEAST_SINGLE_ROW
+        found = [_choose(candidates, *own, rows, may_be_single) for own in zip(tableau.blocks, matrices, strict=True)]
         if len(choices := tuple(filter(None, found))) == len(found):
             influence = partial(_influence, discretization, tableau, largest)
             floor = noise.floor(discretization, tableau, *largest)
@@ -124,6 +126,14 @@ def _in_use(system: _System, uses_time: bool) -> tuple[Entry | None, ...]:
     if uses_time or all(sizes):
         return system.entries
     return tuple([None if own.uniform and not any(sizes[k::count]) else own for k, own in enumerate(system.entries)])
+
+
+def _least_row(system: _System) -> float:
+    """The least, over the equations, of the largest entry."""
+    largest = [0.0] * system.fields
+    for entry, size in zip(itertools.cycle(system.entries), largest_in_rows(system.matrix)):
+        largest[entry.equation] = max(largest[entry.equation], abs(size))
+    return min(largest)
 
 
 def _between_mirrors(plan: Plan, domain: Domain, tableau: Tableau, matrices: list[Array]) -> Plan:
@@ -157,11 +167,6 @@ def _distance(block: Block, alignment: Alignment, matrix: Array, nodes: int) -> 
         if 0 < (distance := probe(block, alignment, False, matrix, length, _DECAY)[0]) < length // 2 - length // 16:
             return distance
     return 4 * nodes
-
-
-def _is_too_wide_a_range(state: Array) -> bool:
-    sizes = [abs(size) for size in largest_in_rows(state) if size] if len(state) > 1 else []
-    return bool(sizes) and min(sizes) < _WIDEST_RANGE * max(sizes)
 
 
 def _systems(
@@ -259,13 +264,15 @@ def _longest_worthwhile(width: int, rows: int, is_single: bool) -> float:
     return max(width / 4, 1) * rows + 30 * width if is_single else rows / 2 + 10 * width
 
 
-def _choose(candidates: tuple[Alignment, ...], block: Block, matrix: Array, rows: int) -> Choice | None:
+def _choose(
+    candidates: tuple[Alignment, ...], block: Block, matrix: Array, rows: int, may_be_single: bool
+) -> Choice | None:
     """The first candidate whose response does not grow and is accurate, in single precision if that will do."""
     for alignment in candidates:
         width = alignment.lower + alignment.upper
         for length in _PROBE_LENGTHS:
             distance, defect = probe(block, alignment, True, matrix, length, _DECAY)
-            is_single = defect <= _WORST_SINGLE_DEFECT
+            is_single = may_be_single and defect <= _WORST_SINGLE_DEFECT
             if not is_single:
                 distance, defect = probe(block, alignment, False, matrix, length, _DECAY)
             if not (distance and defect <= _WORST_DEFECT):

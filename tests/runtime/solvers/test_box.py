@@ -112,10 +112,6 @@ def test_threads_and_resuming_change_nothing(dt, tmp_path):
     assert_same_solution(solve(threads=2, output=tmp_path / "run.nc", resume=True), whole)
 
 
-def test_a_forcing_leaves_the_jacobian_steady():
-    assert wave(2)._manifest.uses_time and wave(2)._manifest.has_steady_jacobian
-
-
 @pytest.mark.filterwarnings("ignore::conslaw.ConslawWarning")
 @pytest.mark.parametrize("seed", range(8))
 def test_gmres_between_walls(seed):
