@@ -20,6 +20,7 @@ from conslaw.runtime.solvers.stepper import Stepper
 from conslaw.runtime.space.domain import Domain
 from conslaw.runtime.space.operator import Weights
 
+_SOFTEST = 0.25
 # Between walls GMRES gets only the steps that one constant stencil could not solve, and is slow to solve them too.
 _FEWEST_WALLED_NODES = {2: math.inf, 3: 30_000}
 
@@ -33,6 +34,7 @@ class BlockSolver(NewtonSolver):
     def start(self, stepper: Stepper) -> None:
         super().start(stepper)
         self._factors: list[linear.Factors] = []
+        self._old_sizes: Array | None = None  # of the entries that were factored, unless those are constant
         self._factored_at: dict[str, Any] = {}  # a checkpoint holds this in place of the factors
         self._fewest_iterations = self._wasted_iterations = self._iterations_on_factors = 0
 
@@ -41,6 +43,20 @@ class BlockSolver(NewtonSolver):
         cost = sum(each.cost for each in self._factors) / len(self._stepper.tableau.blocks)
         has_just_failed = 0 < self.failed_step == self._stepper.state.steps
         self.is_stale = bool(self._factors) and not has_just_failed and self._wasted_iterations <= cost
+        self.is_stale = self.is_stale and not self._has_softened()
+
+    def _has_softened(self) -> bool:
+        """Where the old matrix is far stiffer than the new, corrections would be tiny while the error is not."""
+        if self._old_sizes is None:
+            return False
+        scales = self._stepper.state.scales[[entry.field for entry in self._operator.entries]]
+        rows = np.equal.outer(self._operator.equations, [entry.equation for entry in self._operator.entries]) * scales
+        changes = self._sizes(*self._stepper.slots_at(-1)) - _SOFTEST * self._old_sizes
+        return bool((np.einsum("re,en->rn", rows, changes) < 0).any())
+
+    def _sizes(self, slots: Array, time: float) -> Array:
+        levels = self._operator.discretization.manifest.levels
+        return abs(self._operator.jacobian(slots[: levels + 1], time, self._stepper.tableau.first_weights))
 
     def _correct(self, factors: bool) -> float:
         residual = self._residual()
@@ -65,13 +81,12 @@ class BlockSolver(NewtonSolver):
         self._wasted_iterations = self._wasted_iterations + count - self._fewest_iterations if self.is_stale else 0
 
     def _factor_blocks(self, slots: Array, time: float) -> bool:
-        self._factors, slots = (
-            [],
-            slots[: self._operator.discretization.manifest.levels + 1],
-        )  # frees the old ones first
+        manifest = self._operator.discretization.manifest
+        self._factors, slots = [], slots[: manifest.levels + 1]  # frees the old ones first
         self._pins = self._operator.null_constants(slots, time)
         factors = [self._factor(slots, time, block.weights) for block in self._stepper.tableau.blocks]
         self._factors = [each for each in factors if each and all(factors)]
+        self._old_sizes = self._sizes(slots, time) if manifest.varying_entries else None
         self._factored_at = {f"{self.prefix}.slots": slots, f"{self.prefix}.time": time}
         return bool(self._factors)
 
