@@ -18,7 +18,7 @@ from conslaw.runtime.stepping.laws.formulas import Input, Laws, program
 from conslaw.runtime.stepping.laws.patch import Patch
 from conslaw.runtime.stepping.simulation import Simulation
 
-_VALUES_PER_BATCH = 20_000  # enough to hide the cost of Python, and few enough to stay in the cache
+_VALUES_PER_BATCH = 20_000  # of each patch: enough to hide the cost of Python, and few enough to stay in the cache
 
 
 class _Record(NamedTuple):
@@ -51,7 +51,7 @@ class ConservationMonitor(StepHook):
         flags = not state.inputs.is_constant, not state.tracks_invariants
         laws = Laws(self._tables, tableau, discretization.scalars().tobytes(), origins, *flags)
         self._patches = list(self._terms(laws)) if has_work else []
-        nodes = sum(patch.positions.size for patch, _ in self._patches)
+        nodes = max((patch.positions.size for patch, _ in self._patches), default=1)
         self.every = max(_VALUES_PER_BATCH // max(nodes, 1), 1) if state.tracks_invariants else 1
         self.every = min(self.every, simulation.last_step) if simulation.last_step > 0 else self.every
         self._make_room(len(discretization.manifest.fields))
