@@ -36,7 +36,8 @@ cdef class Pieces(Owner):
     """Threads share them out by tasks of several pieces. An *array* is one field, or one equation, of one stage."""
 
     cdef Py_ssize_t count, tasks, per_task, arrays, fields, origin, most_rows
-    cdef Py_ssize_t planes, lines, across  # in a piece, and the pieces across a plane
+    cdef Py_ssize_t planes, lines  # in a piece
+    cdef Py_ssize_t deep  # so many pieces in turn lie behind each other, and find their neighbours in the cache
     cdef Strides strides
     cdef const Py_ssize_t* outer  # [axis, start or stop]: a box that holds all the others
     cdef const Py_ssize_t* boxes  # [where, field or equation, axis, start or stop]
@@ -48,9 +49,10 @@ cdef class Pieces(Owner):
         self.boxes, self.outer = <Py_ssize_t*>self.hold(boxes), self.integers(np.transpose([starts, stops]).ravel())
         self.strides, self.origin = Strides(strides[0], strides[1]), origin
         self.fields, self.arrays = boxes.shape[1], stages * boxes.shape[1]
-        self.across = -(-lines // max(nodes // strides[1], 1))
-        self.planes, self.lines = min(max(nodes // strides[0], 1), planes), -(-lines // self.across)
-        self.count = -(-planes // self.planes) * self.across
+        across = -(-lines // max(nodes // strides[1], 1))
+        self.planes, self.lines = min(max(nodes // strides[0], 1), planes), -(-lines // across)
+        self.deep = -(-planes // self.planes)
+        self.count = self.deep * across
         span = (self.planes - 1) * strides[0] + self.lines * strides[1]
         self.most_rows, self.per_task = span // LANES + 2, max(NODES_PER_TASK // span, 1)
         self.tasks = (self.count - 1) // self.per_task + 1
@@ -63,8 +65,8 @@ cdef class Pieces(Owner):
 
     cdef Part within(self, Py_ssize_t piece, const Py_ssize_t* box) noexcept nogil:
         """Its span is zero if it has no nodes."""
-        cdef Py_ssize_t plane = self.outer[0] + piece // self.across * self.planes
-        cdef Py_ssize_t line = self.outer[2] + piece % self.across * self.lines
+        cdef Py_ssize_t plane = self.outer[0] + piece % self.deep * self.planes
+        cdef Py_ssize_t line = self.outer[2] + piece // self.deep * self.lines
         cdef Py_ssize_t planes = min(plane + self.planes, box[1]), lines = min(line + self.lines, box[3])
         cdef Part part
         plane, line = max(plane, box[0]), max(line, box[2])
