@@ -13,7 +13,7 @@ import numpy as np
 from conslaw.runtime.core.arrays import Array, Indices
 from conslaw.runtime.core.manifest import Elimination
 from conslaw.runtime.methods.tableau import Tableau
-from conslaw.runtime.solvers.line.elimination import recovery
+from conslaw.runtime.solvers.elimination import recovery
 from conslaw.runtime.space.domain import Box, Domain
 
 Stencil = Any  # [equation, field, offset along each axis]; the middle of each axis is the node itself

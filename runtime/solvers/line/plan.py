@@ -22,8 +22,8 @@ from conslaw.runtime.core.manifest import Entry
 from conslaw.runtime.methods.tableau import Block, Tableau
 from conslaw.runtime.native.core import largest_in_rows, probe, sample
 from conslaw.runtime.solvers import noise
+from conslaw.runtime.solvers.elimination import recovery
 from conslaw.runtime.solvers.line.alignment import Alignment, alignments
-from conslaw.runtime.solvers.line.elimination import recovery
 from conslaw.runtime.solvers.line.folding import stand_ins
 from conslaw.runtime.solvers.line.narrowing import narrowed
 from conslaw.runtime.space import symbol
