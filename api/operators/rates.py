@@ -84,7 +84,7 @@ def use_own_rates(boundary: BoundaryCondition | None, schedule: Schedule) -> Non
     if isinstance(boundary, Walls):
         functions: dict[Any, Any] = boundary.functions
         for wall, datum in [key for key in functions if key[1].is_rate]:
-            plain = OnWall(replace(datum, is_rate=False), schedule, boundary.grid, wall.axis, wall.inward)
+            plain = OnWall(replace(datum, is_rate=False), schedule, boundary.grid, wall)
             functions[wall, datum] = partial(time_derivative, plain)
 
 
