@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.resources import files
 
 import jinja2
@@ -58,7 +58,11 @@ def emit(program: Program) -> str:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    kernels = [_kernel_text(kernel, program) for kernel in program.kernels]
+    # In one dimension a row holds one node of each lane, so the next node is a whole row away.
+    unit = LANES if program.dimensions == 1 else 1
+    kernels = [_kernel_text(kernel, program, unit) for kernel in program.kernels]
+    residuals = (kernel for kernel in program.kernels if kernel.name == "residual" and unit > 1)
+    kernels += [_kernel_text(replace(kernel, name="flat_residual"), program, 1) for kernel in residuals]
     stages = [stage for kernel in kernels for loop in _with_variants(kernel.loops) for stage in loop.stages]
     return environment.get_template("module.pyx.j2").render(
         kernels=kernels,
@@ -77,9 +81,8 @@ def _with_variants(loops: list[_LoopText]) -> list[_LoopText]:
     return loops + [loop.when_idle for loop in loops if loop.when_idle]
 
 
-def _kernel_text(kernel: Kernel, program: Program) -> _KernelText:
-    # In one dimension a row holds one node of each lane, so the next node is a whole row away.
-    unit = LANES if program.dimensions == 1 else 1
+def _kernel_text(kernel: Kernel, program: Program, unit: int) -> _KernelText:
+    """`unit` is the distance between neighbours along the last axis."""
     starts = {store.name: loop.first for loop in kernel.loops[:-1] for store in loop.stores}
 
     def lines(assignments: Sequence[Assignment], first: int = 0, scratch: Sequence[str] = ()) -> list[Line]:

@@ -15,9 +15,10 @@ discrete, the levels from oldest to newest.
 | `jacobian` | All | weights[0] ∂A/∂U + weights[1] ∂A/∂U_t at each of the manifest's `entries` |
 | `tangent` | All, and then the changes in the last two | Each equation's change; weights[0] is the change in t |
 | `densities` | All but the last | The density of each of the manifest's `invariants` |
+| `flat_residual` | All | On a line, as `residual`, but for arrays in the order of the nodes |
 | `step_residual`, `step_jacobian`, `step_recovery` | The state, and then each stage's unknowns | See `Fused` |
 
-The last three are optional. Their scalars go on with `Tableau.numbers` and the coefficients of the recovery.
+The last four are optional. A step's scalars go on with `Tableau.numbers` and the coefficients of the recovery.
 
 A pickled scheme carries the source of its kernels, so every version of this interface must go on working. Add to it,
 raise `VERSION`, and alter nothing.
@@ -31,7 +32,7 @@ from typing import TypeVar
 
 from conslaw.runtime.core.errors import BuildError
 
-VERSION = 2  # version 1 had no coefficients
+VERSION = 3  # version 2 added coefficients, and version 3 `flat_residual`
 LANES = 8
 TIME_SCALAR, WEIGHT_SCALARS, STEP_SCALARS = 0, 1, 3  # places among the scalars
 
