@@ -15,6 +15,7 @@ from conslaw.runtime.solvers.newton import NewtonSolver
 
 _MOST_HALVINGS = 10
 _LARGEST_UNDAMPED = 1e-3  # relative size of a correction
+_BESIDE_ZERO = 1e-40
 _PERTURBATION = 1e-7
 
 
@@ -37,7 +38,9 @@ class CoupledSolver(NewtonSolver):
         if not np.isfinite(residual).all():
             self.failure = "the residual is not finite, so the scheme overflows, divides by zero or leaves its domain"
             return math.nan
-        if not (matrix := self._linear.factor(self._operator.placed(self._jacobian()))):
+        # The kernel gives 0 for a whole entry that holds 0/0, as quadratic drag does at rest. Just beside, it is right.
+        matrices = (self._linear.factor(self._operator.placed(self._jacobian(nudge))) for nudge in (0, _BESIDE_ZERO))
+        if not (matrix := next(filter(None, matrices), None)):
             self.failure = f"Newton's matrix is singular, with a residual of {abs(residual).max():.1e}"
             return math.nan
         start, correction = self._unknowns(), matrix.solve(residual.ravel()).reshape(residual.shape)
@@ -60,12 +63,14 @@ class CoupledSolver(NewtonSolver):
     def _linear(self) -> linear.Solver:
         return linear.solver(linear.pattern_of(self._operator, self._stepper.tableau.stages), careful=True)
 
-    def _jacobian(self) -> Array:
+    def _jacobian(self, nudge: float) -> Array:
         """[stage of the equation, stage of the unknown, entry, node]"""
         tableau, operator = self._stepper.tableau, self._operator
         matrix = np.zeros((tableau.stages, tableau.stages, len(operator.entries), len(operator.unknown)))
         for point, weights in enumerate(tableau.weights.T):
             slots, time = self._stepper.slots_at(point)
+            if nudge:
+                slots += nudge * np.random.default_rng(0).uniform(0.5, 1, slots.shape)
             for stage, mix in enumerate(tableau.slots[point, :, -tableau.stages :].T):
                 if tableau.is_tangent[point]:
                     values = operator.jacobian(slots, time, mix[2:]) + self._curvature(slots, time, mix[:2])

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import sympy as sp
 
 import conslaw
-from conslaw import PDE, ConvergenceError, Scheme
+from conslaw import PDE, ConvergenceError, Grid, Periodic, Scheme
 from conslaw.runtime.stepping.hooks import StepHook
 
 from support.equations import U, boussinesq_data, kdv, kdv_soliton, line, m, t, u, x, zk
@@ -139,3 +140,15 @@ def test_slow_convergence_is_not_taken_for_round_off(method, dt, height):
     data = {"u": lambda x: height * (abs(x) < 5)}
     solution = pivoting(zk.compile()).solve(data, line(201), (0, 0.4), dt, method=method)
     assert solution.drift["momentum"] < 1e-14 * solution.invariants["momentum"][0]
+
+
+def test_quadratic_drag_starts_from_rest():
+    u, v = (sp.Function(name)(x, t) for name in "uv")
+
+    def equations(u, v):
+        return [u.diff(t) + u * sp.sqrt(u**2 + v**2) - 1, v.diff(t) + v * sp.sqrt(u**2 + v**2)]
+
+    pde = PDE(equations(u, v), time=t)
+    scheme = Scheme(pde, equations(*(own[0] for own in pde.grid_functions()))).compile()
+    solution = scheme.solve({"u": 0, "v": 0}, Grid(x=Periodic(0, 1, 40)), (0, 1), 0.05, method="gl4")
+    assert solution["u"][-1] == pytest.approx(np.tanh(1), abs=1e-7)
