@@ -94,6 +94,11 @@ def datum_of(given: Any, name: str, part: str | None) -> float | Moving:
 
 
 def rate_of(datum: float | Moving) -> float | Moving:
+    if isinstance(datum, Moving) and datum.is_rate:
+        raise InputError(
+            f"Another field is the second time derivative of {datum.field!r}, whose boundary data are a function. "
+            "Give that field's conditions too, or those of the first derivative."
+        )
     return replace(datum, is_rate=True) if isinstance(datum, Moving) else 0.0
 
 

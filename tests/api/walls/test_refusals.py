@@ -158,3 +158,14 @@ def test_the_slope_of_the_data_can_decide_where_a_flow_enters():
     boundary = {"u": ([], lambda x, t: 0.9 * x - 0.09 * t)}
     solution = scheme.solve({"u": lambda x: 0.9 * x}, LINE, (0, 1), 0.1, boundary=boundary)
     assert solution["u"][-1] == pytest.approx(0.9 * LINE.coords["x"] - 0.09)
+
+
+def test_data_are_not_differentiated_twice():
+    """The field w = u_tt once took the first derivative of u's data."""
+    x, t = sp.symbols("x t")
+    u, v, w = (sp.Function(name)(x, t) for name in "uvw")
+    pde = PDE([u.diff(t) - v, v.diff(t) - w, w.diff(t) + w - (u + v).diff(x, 2)], time=t)
+    (U, V, W), (m,) = (own[0] for own in pde.grid_functions()), pde.axes()
+    scheme = Scheme(pde, [U.diff(t) - V, V.diff(t) - W, W.diff(t) + W - m.S(m.D(U + V, 2), -1)])
+    with pytest.raises(InputError, match="second time derivative of 'u'"):
+        scheme.verify(boundary={"u": lambda x, t: np.sin(t)})
