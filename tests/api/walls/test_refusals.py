@@ -164,8 +164,8 @@ def test_data_are_not_differentiated_twice():
     """The field w = u_tt once took the first derivative of u's data."""
     x, t = sp.symbols("x t")
     u, v, w = (sp.Function(name)(x, t) for name in "uvw")
-    pde = PDE([u.diff(t) - v, v.diff(t) - w, w.diff(t) + w - (u + v).diff(x, 2)], time=t)
+    pde = conslaw.PDE([u.diff(t) - v, v.diff(t) - w, w.diff(t) + w - (u + v).diff(x, 2)], time=t)
     (U, V, W), (m,) = (own[0] for own in pde.grid_functions()), pde.axes()
-    scheme = Scheme(pde, [U.diff(t) - V, V.diff(t) - W, W.diff(t) + W - m.S(m.D(U + V, 2), -1)])
+    scheme = conslaw.Scheme(pde, [U.diff(t) - V, V.diff(t) - W, W.diff(t) + W - m.S(m.D(U + V, 2), -1)])
     with pytest.raises(InputError, match="second time derivative of 'u'"):
         scheme.verify(boundary={"u": lambda x, t: np.sin(t)})
