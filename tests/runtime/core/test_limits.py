@@ -19,6 +19,7 @@ from functools import reduce
 import conslaw
 from conslaw import *
 from support.equations import *
+from support.solvers import pivoting
 mc2, rest = conslaw.load("boussinesq/mc2"), dict(u=0, v=0)
 plane = lambda n: (dict(u=0), Grid(x=Dirichlet(0, 1, n), y=Dirichlet(0, 1, n)), (0, 1), 1)
 resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
@@ -52,7 +53,7 @@ CASES = {
     "mc2.solve(rest, line(10**5), (0, 1), 1, t_eval=np.linspace(0, 1, 10**4))": "stream them to a file",
     "mc2.solve(rest, line(10**6), (0, 1), 1, t_eval=np.linspace(0, 1, 10**7), output='out.nc')": "choose another disk",
     "mc2.solve(rest, line(9), (0, 1), 1, t_eval=range(10**12))": "states to keep",
-    "conslaw.load('pkp/mc1').solve(*plane(1500), boundary=dict(u=0))": "Factoring a step's matrix",
+    "pivoting(conslaw.load('pkp/mc1')).solve(*plane(1500), boundary=dict(u=0))": "Factoring a step's matrix",
     "mc2.solve(rest, line(2**29), (0, 1), 1, output='out.nc')": "A field at one time must be under 4 GiB",
     "mc2.solve(rest, line(15 * 10**6), (0, 1), 1)": "ran out of memory",
 }
