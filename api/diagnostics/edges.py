@@ -189,6 +189,8 @@ class DirichletEnds(_Check):
                 positions = domain.positions(box).swapaxes(0, axis).reshape(len(nodes), -1)
                 wide = modes.fields_read_beyond(simulation.discretization, domain.shifts, axis, side)
                 self._ends.append(_End(axis, coordinate, positions, wide, state[:, positions[1]]))
+        self._layers = np.hstack([end.positions[1:4] for end in self._ends])
+        self._has_constant_data = bool(simulation.state.ghosts and simulation.state.ghosts.is_constant)
         self._steepest, self._curved = np.zeros((2, len(grid.shape), len(state)))
         self._range = np.zeros(len(state))
         if simulation.last_step <= _MOST_STEPS_ALL_CHECKED:  # a wave can come and go within a few long steps
@@ -197,8 +199,10 @@ class DirichletEnds(_Check):
 
     def _findings(self, simulation: Simulation) -> Iterator[str]:
         state, is_updated = simulation.state.values[-1], False
+        is_straight = self._is_straight(state)
         for end in self._ends:
-            if not end.wide and self._is_straight(end, state):
+            if is_straight and not end.wide:
+                end.is_constant &= self._has_constant_data or np.array_equal(state[:, end.positions[1]], end.first_data)
                 continue
             near = state.take(end.positions, axis=1)
             differences = near[:, 1:] - near[:, :-1]
@@ -213,10 +217,9 @@ class DirichletEnds(_Check):
             if fault and (message := self._message(end, near, *fault)):
                 yield message
 
-    def _is_straight(self, end: _End, state: Array) -> bool:
-        """Whether the first bend is too slight for a sawtooth. It saves most of the work on the faces of a box."""
-        at_end, beside, further = state.take(end.positions[1:4], axis=1).swapaxes(0, 1)
-        end.is_constant &= np.array_equal(at_end, end.first_data)
+    def _is_straight(self, state: Array) -> bool:
+        """Whether each first bend is too slight for a sawtooth. It saves most of the work on the faces of a box."""
+        at_end, beside, further = state.take(self._layers, axis=1).swapaxes(0, 1)
         return bool((_largest(at_end - 2 * beside + further) <= 4 * _MOVING * self._range).all())
 
     def _rest_level(self, end: _End) -> Array:
