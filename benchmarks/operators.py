@@ -50,8 +50,7 @@ def compare(targets: Targets, label: str, ours: Call, others: dict[str, Call]) -
     return min(times[1:]) / times[0]
 
 
-def measure(targets: Targets, name: str, scheme: conslaw.CompiledScheme, theirs: MC2 | ZabuskyKruskal) -> float:
-    """Judges the Jacobian, and gives the residual's ratio."""
+def measure(targets: Targets, name: str, scheme: conslaw.CompiledScheme, theirs: MC2 | ZabuskyKruskal) -> None:
     op = scheme.operator(Grid(x=Periodic(0, STEP * NODES, NODES)))
     y, yp = np.random.default_rng(0).uniform(-1, 1, (2, op.size))
     # The matrices go first. Once large arrays have been freed, NumPy's temporaries no longer cost page faults.
@@ -59,16 +58,14 @@ def measure(targets: Targets, name: str, scheme: conslaw.CompiledScheme, theirs:
     ratio = compare(targets, label, partial(op.jacobian, 0, y, yp, SHIFT), forms)
     targets.at_least(f"{label}: times as fast", ratio, TARGET)
     forms = {"expressions": partial(theirs.residual, y, yp), "in place": partial(theirs.in_place, y, yp)}
-    return compare(targets, f"{name}, residual", partial(op.residual, 0, y, yp), forms)
+    ratio = compare(targets, f"{name}, residual", partial(op.residual, 0, y, yp), forms)
+    targets.at_least(f"{name}, residual: times as fast", ratio, TARGET)
 
 
 def main() -> int:
     targets = Targets(f"An operator on {NODES:,} nodes")
-    ratio = measure(targets, "boussinesq/mc2", conslaw.load("boussinesq/mc2"), MC2(NODES, STEP))
-    targets.at_least("boussinesq/mc2, residual: times as fast", ratio, TARGET)
-    # NumPy takes only ten operations a node for this residual, and our kernel alone takes about a third as long.
-    ratio = measure(targets, "Zabusky-Kruskal", zabusky_kruskal(), ZabuskyKruskal(NODES, STEP))
-    targets.show("Zabusky-Kruskal, residual: times as fast", ratio)
+    measure(targets, "boussinesq/mc2", conslaw.load("boussinesq/mc2"), MC2(NODES, STEP))
+    measure(targets, "Zabusky-Kruskal", zabusky_kruskal(), ZabuskyKruskal(NODES, STEP))
     return targets.report()
 
 

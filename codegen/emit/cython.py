@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib.resources import files
 
 import jinja2
@@ -13,7 +13,7 @@ from conslaw.codegen.emit.printer import printer
 from conslaw.codegen.emit.stages import ArrayCall, scratch_arrays, split_at_calls
 from conslaw.codegen.ir.functions import OWN, PARTIALS
 from conslaw.codegen.ir.nodes import Load
-from conslaw.codegen.ir.program import Assignment, Kernel, Loop, Program
+from conslaw.codegen.ir.program import FLAT_RESIDUAL, Assignment, Kernel, Loop, Program
 from conslaw.runtime.core.kernels import LANES, VERSION
 
 _BLOCK_ROWS = 64  # buffers of this length stay in the first-level cache
@@ -60,9 +60,7 @@ def emit(program: Program) -> str:
     )
     # In one dimension a row holds one node of each lane, so the next node is a whole row away.
     unit = LANES if program.dimensions == 1 else 1
-    kernels = [_kernel_text(kernel, program, unit) for kernel in program.kernels]
-    residuals = (kernel for kernel in program.kernels if kernel.name == "residual" and unit > 1)
-    kernels += [_kernel_text(replace(kernel, name="flat_residual"), program, 1) for kernel in residuals]
+    kernels = [_kernel_text(each, program, 1 if each.name == FLAT_RESIDUAL else unit) for each in program.kernels]
     stages = [stage for kernel in kernels for loop in _with_variants(kernel.loops) for stage in loop.stages]
     return environment.get_template("module.pyx.j2").render(
         kernels=kernels,

@@ -14,6 +14,7 @@ from conslaw.codegen.ir.horner import nest_products
 from conslaw.codegen.ir.jacobian import Partials, partials, tangent, weighted
 from conslaw.codegen.ir.nodes import Node
 from conslaw.codegen.ir.program import (
+    FLAT_RESIDUAL,
     Assignment,
     Kernel,
     Program,
@@ -32,6 +33,8 @@ from conslaw.runtime.methods.tableau import Tableau
 
 # Beyond this many operations a node, fusing gains little and takes long to compile.
 _COSTLIEST_FUSED = 1500
+_COSTLIEST_REWRITTEN = 150
+_STORE_COST = 6
 
 
 def optimise(system: System, tableau: Tableau | None = None) -> tuple[Program, tuple[Entry, ...], Fused | None]:
@@ -41,18 +44,32 @@ def optimise(system: System, tableau: Tableau | None = None) -> tuple[Program, t
     """
     residuals = [difference_fluxes(equation, step(system.dimensions - 1)) for equation in system.equations]
     entries, inputs = partials(system), _inputs(system, system.slots)
+    in_fluxes = kernel("residual", residuals, inputs)
+    cheapest = _cheaper(in_fluxes, system.equations)
     kernels = [
-        kernel("residual", residuals, inputs),
+        in_fluxes if system.dimensions == 1 else cheapest,
         kernel("jacobian", list(map(weighted, entries.values())), inputs, store_uniform_once=True),
         kernel("densities", [collect(each) for each in system.densities], _inputs(system, system.slots - 1)),
         kernel("tangent", [tangent(system, each) for each in residuals], _inputs(system, system.slots + 2)),
     ]
+    kernels += [replace(cheapest, name=FLAT_RESIDUAL)] * (system.dimensions == 1)
     names, fused = tuple(scalar.name for scalar in scalars(system.dimensions, system.parameters)), None
     if tableau and _is_worth_fusing(system, entries, tableau, kernels[0]):
         step_kernels, numbers, fused = _fused(system, entries, tableau)
         kernels, names = kernels + step_kernels, names + numbers
     kernels = [replace(each, loops=tuple(specialise(each.loops, each.coefficients, system.idle))) for each in kernels]
     return Program(system.dimensions, names, tuple(kernels), system.idle), tuple(entries), fused
+
+
+def _cheaper(in_fluxes: Kernel, equations: Sequence[Node]) -> Kernel:
+    """Where neighbours lie side by side in a vector, a short flux is quicker to repeat than to store."""
+
+    def cost(each: Kernel) -> int:
+        return sum(loop_cost(loop) + _STORE_COST * len(loop.stores) for loop in each.loops)
+
+    if cost(in_fluxes) > _COSTLIEST_REWRITTEN:
+        return in_fluxes
+    return min(in_fluxes, kernel(in_fluxes.name, list(map(collect, equations)), in_fluxes.inputs), key=cost)
 
 
 def _is_worth_fusing(system: System, entries: Partials, tableau: Tableau, residual: Kernel) -> bool:

@@ -8,6 +8,7 @@ from conslaw.codegen.ir.nodes import Load, Node, Scalar
 from conslaw.runtime.core import kernels
 
 TIME = Scalar("t")
+FLAT_RESIDUAL = "flat_residual"  # the one kernel of a line whose arrays are not in lanes
 
 
 @dataclass(frozen=True)
