@@ -17,8 +17,8 @@ typedef struct {
 #define LINE_OF(array, strides) (array + plane * strides.plane + line * strides.line)
 
 /* Sizes are compared as integers, so that a NaN is the largest. */
-INLINE void raise_to(eight_ints *highest, eight_floats values) {
-    const eight_ints size = (eight_ints)values & INT32_MAX, above = size > *highest;
+INLINE void raise_to(eight_ints *highest, const eight_floats *values) {
+    const eight_ints size = (eight_ints)*values & INT32_MAX, above = size > *highest;
     *highest = (above & size) | (~above & *highest);
 }
 
@@ -41,10 +41,10 @@ static VECTORISED narrow_nodes(float *out, Strides to, const double *in, Strides
         const double *source = LINE_OF(in, from);
         eight_floats values;
         for (ptrdiff_t k = 0; k < last; k += LANES)
-            NARROW(values, source + k, scale), raise_to(&highest, FLOATS_AT(own + k) = values);
-        if (last >= 0) NARROW(values, source + last, scale), raise_to(&highest, FLOATS_AT(own + last) = values);
+            NARROW(values, source + k, scale), FLOATS_AT(own + k) = values, raise_to(&highest, &values);
+        if (last >= 0) NARROW(values, source + last, scale), FLOATS_AT(own + last) = values, raise_to(&highest, &values);
         for (ptrdiff_t k = 0; k < extent.length && last < 0; k++)
-            raise_to(&highest, (eight_floats){own[k] = scale * source[k]});
+            own[k] = scale * source[k], raise_to(&highest, &(eight_floats){own[k]});
     }
     raise_largest(largest, &highest, scale);
 }
@@ -61,14 +61,14 @@ static VECTORISED subtract_nodes(double *out, Strides to, const float *in, Strid
         const float *source = LINE_OF(in, from);
         if (last < 0) {
             for (ptrdiff_t k = 0; k < extent.length; k++)
-                own[k] -= unscale * source[k], raise_to(&highest, (eight_floats){source[k]});
+                own[k] -= unscale * source[k], raise_to(&highest, &(eight_floats){source[k]});
             continue;
         }
         const vec low = CORRECTED(last), high = CORRECTED(last + HALF);
         for (ptrdiff_t k = 0; k < last; k += LANES)
             AT(own + k) = CORRECTED(k), AT(own + k + HALF) = CORRECTED(k + HALF),
-            raise_to(&highest, FLOATS_AT(source + k));
-        AT(own + last) = low, AT(own + last + HALF) = high, raise_to(&highest, FLOATS_AT(source + last));
+            raise_to(&highest, &FLOATS_AT(source + k));
+        AT(own + last) = low, AT(own + last + HALF) = high, raise_to(&highest, &FLOATS_AT(source + last));
     }
 #undef CORRECTED
     raise_largest(largest, &highest, scale);
